@@ -28,6 +28,19 @@ type Item struct {
 	// Metadata is a JSON object. A write that merges keeps the item's present
 	// metadata when this is empty; {} clears it.
 	Metadata json.RawMessage `json:"metadata,omitzero"`
+	// SchemaRef names a [Schema] that Value must fit. A write that merges keeps
+	// the present one when this is empty; [NoSchema] clears it.
+	SchemaRef string `json:"schemaRef,omitempty"`
+	// TTL, a duration, makes the value a temporary one. It counts from when the
+	// value is published, and is then shown as ExpiresAt.
+	TTL       string    `json:"ttl,omitempty"`
+	ExpiresAt time.Time `json:"expiresAt,omitzero"`
+	// RevertsTo is the item that a temporary one replaced, and that comes back
+	// when it expires. A write cannot set it.
+	RevertsTo *Item `json:"revertsTo,omitempty"`
+	// Masked says that a rule keeps the value out of history and diffs. Such an
+	// item cannot be written.
+	Masked bool `json:"masked,omitzero"`
 }
 
 // WriteBundle sets Items and removes the keys in Remove.
@@ -35,6 +48,37 @@ type WriteBundle struct {
 	Items  []Item   `json:"items"`
 	Remove []string `json:"remove,omitempty"`
 	Reason string   `json:"reason,omitempty"`
+	// Draft makes a version that nobody is served until it is published.
+	Draft bool `json:"draft,omitzero"`
+	// Force, from an admin, changes the types of keys.
+	Force bool `json:"force,omitzero"`
+}
+
+// DeleteBundle is the optional body of a bundle's deletion.
+type DeleteBundle struct {
+	Reason string `json:"reason,omitempty"`
+	Draft  bool   `json:"draft,omitzero"`
+}
+
+// DraftID names a draft.
+type DraftID struct {
+	BundleID string `json:"bundleId"`
+	Version  int    `json:"version"`
+}
+
+// SettleDraft publishes or discards a bundle's draft.
+type SettleDraft struct {
+	// Version may be 0 while the bundle has only one draft.
+	Version int    `json:"version,omitzero"`
+	Reason  string `json:"reason,omitempty"`
+	// Force is that of [WriteBundle].
+	Force bool `json:"force,omitzero"`
+}
+
+// DraftList is a page of drafts, in order of scope and version.
+type DraftList struct {
+	Drafts []BundleVersion `json:"drafts"`
+	Next   string          `json:"next"`
 }
 
 // RollbackBundle asks for a new version with the items of an older one.
@@ -42,6 +86,7 @@ type RollbackBundle struct {
 	BundleID      string `json:"bundleId"`
 	TargetVersion int    `json:"targetVersion"`
 	Reason        string `json:"reason,omitempty"`
+	Draft         bool   `json:"draft,omitzero"`
 }
 
 // BundleWritten is the reply to a write of a bundle. When the write changed
@@ -54,6 +99,12 @@ type BundleWritten struct {
 	Revision int64    `json:"revision"`
 	ETag     string   `json:"eTag"`
 	Changes  []Change `json:"changes"`
+	// State is draft if the write made one.
+	State BundleState `json:"state,omitempty"`
+	// Violations are warnings, for an error refuses the write.
+	Violations []Violation `json:"violations,omitempty"`
+	// Impact comes with a dry run of one bundle.
+	*Impact
 }
 
 // Change is the difference in one key. Before is nil for a key that was
@@ -63,6 +114,17 @@ type Change struct {
 	Before *Item  `json:"before,omitempty"`
 	After  *Item  `json:"after,omitempty"`
 }
+
+// BundleState says whether a version of a bundle is served.
+type BundleState string
+
+// The states of a bundle's version.
+const (
+	BundleDraft     BundleState = "draft"
+	BundlePublished BundleState = "published"
+	// BundleDeprecated has been replaced, or is a draft that was discarded.
+	BundleDeprecated BundleState = "deprecated"
+)
 
 // BundleVersion describes one version of a bundle.
 type BundleVersion struct {
@@ -74,7 +136,13 @@ type BundleVersion struct {
 	CreatedBy string    `json:"createdBy"`
 	Reason    string    `json:"reason,omitempty"`
 	// Deleted marks the version that records the bundle's deletion.
-	Deleted bool `json:"deleted,omitzero"`
+	Deleted bool        `json:"deleted,omitzero"`
+	State   BundleState `json:"state"`
+	// Base is the version that was served when this one was written, or 0.
+	Base int `json:"base"`
+	// PublishedAt is zero for a version that has never been served.
+	PublishedAt time.Time `json:"publishedAt,omitzero"`
+	PublishedBy string    `json:"publishedBy,omitempty"`
 }
 
 // Bundle is one version of a bundle with its items, in key order.
@@ -95,7 +163,7 @@ type History struct {
 	Next     string         `json:"next"`
 }
 
-// HistoryEntry is a version and the keys in which it differs from the one before.
+// HistoryEntry is a version and the keys in which it differs from its base.
 type HistoryEntry struct {
 	BundleVersion
 	ChangedKeys []string `json:"changedKeys"`
@@ -114,20 +182,32 @@ type ChangeSet struct {
 	Secrets []PutSecret    `json:"secrets,omitempty"`
 	Bundles []BundleChange `json:"bundles,omitempty"`
 	Reason  string         `json:"reason,omitempty"`
+	// Draft and Force are those of [WriteBundle]. Secrets cannot be drafts.
+	Draft bool `json:"draft,omitzero"`
+	Force bool `json:"force,omitzero"`
 }
 
-// BundleChange is one bundle's part of a [ChangeSet]. It merges, and needs
-// IfMatch (an ETag or "*") when the bundle exists.
+// BundleChange is one bundle's part of a [ChangeSet]. It needs IfMatch (an ETag
+// or "*") when the bundle exists.
 type BundleChange struct {
 	Scope   string   `json:"scope"`
 	Items   []Item   `json:"items"`
 	Remove  []string `json:"remove,omitempty"`
 	IfMatch string   `json:"ifMatch,omitempty"`
+	// Replace makes Items the bundle's only ones, and Delete deletes the bundle.
+	// Without either, the part merges.
+	Replace bool `json:"replace,omitzero"`
+	Delete  bool `json:"delete,omitzero"`
+	// IfAbsent makes the write a conflict if the bundle exists.
+	IfAbsent bool `json:"ifAbsent,omitzero"`
 }
 
 // ChangeSetWritten is the reply to a [ChangeSet], in the order of its parts.
+// After a dry run, each secret has the version that it would get.
 type ChangeSetWritten struct {
 	Revision int64           `json:"revision"`
 	Secrets  []SecretWritten `json:"secrets"`
 	Bundles  []BundleWritten `json:"bundles"`
+	// Impact comes with a dry run.
+	*Impact
 }

@@ -19,6 +19,7 @@ const (
 	CodeDenied           Code = "DENIED"
 	CodeTenantSuspended  Code = "TENANT_SUSPENDED"
 	CodePolicyChanged    Code = "POLICY_CHANGED"
+	CodeReviewRequired   Code = "REVIEW_REQUIRED"
 	CodeNotFound         Code = "NOT_FOUND"
 	CodeDeleted          Code = "DELETED"
 	CodeDestroyed        Code = "DESTROYED"
@@ -43,7 +44,7 @@ func (c Code) Status() int {
 		return http.StatusBadRequest
 	case CodeUnauthenticated, CodeTokenExpired, CodeTokenRevoked:
 		return http.StatusUnauthorized
-	case CodeDenied, CodeTenantSuspended, CodePolicyChanged:
+	case CodeDenied, CodeTenantSuspended, CodePolicyChanged, CodeReviewRequired:
 		return http.StatusForbidden
 	case CodeNotFound, CodeDeleted, CodeDestroyed, CodeExpired:
 		return http.StatusNotFound
@@ -77,6 +78,10 @@ type Error struct {
 	// CurrentVersion comes with a conflict over a secret or a bundle. It is 0
 	// when the write expected one that does not exist.
 	CurrentVersion *int `json:"currentVersion,omitempty"`
+	// Violations are all that a refused write breaks, warnings included.
+	Violations []Violation `json:"violations,omitempty"`
+	// Conflicts are what stands in the way of a write that needs force.
+	Conflicts []Violation `json:"conflicts,omitempty"`
 	// RetryAfter is how long to wait after a 429. It travels as the header.
 	RetryAfter time.Duration `json:"-"`
 	// TraceID is filled in by clients, from the reply.

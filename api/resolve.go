@@ -53,6 +53,11 @@ type TraceEntry struct {
 	Scope   string          `json:"scope"`
 	Version int             `json:"version"`
 	Value   json.RawMessage `json:"value"`
+	// DefaultOf names the rule whose default this is. Scope is then the rule's.
+	DefaultOf string `json:"defaultOf,omitempty"`
+	// PassedOver says which rule keeps the value from being served. Such entries
+	// come last, so the first entry is the winner unless it has this.
+	PassedOver string `json:"passedOver,omitempty"`
 }
 
 // The names of a watch's server-sent events.

@@ -21,13 +21,17 @@ type WriteOptions struct {
 	DryRun bool
 }
 
+func dryRunParams(dryRun bool) url.Values {
+	if dryRun {
+		return url.Values{"dryRun": {"true"}}
+	}
+	return nil
+}
+
 func (c *Client) write(ctx context.Context, method, path string, body any, options WriteOptions) (api.BundleWritten, error) {
-	req := request{method: method, path: path, body: body, header: map[string]string{"If-Match": "*"}}
+	req := request{method: method, path: path, params: dryRunParams(options.DryRun), body: body, header: map[string]string{"If-Match": "*"}}
 	if options.IfMatch != "" && options.IfMatch != "*" {
 		req.header["If-Match"] = `"` + options.IfMatch + `"`
-	}
-	if options.DryRun {
-		req.params = url.Values{"dryRun": {"true"}}
 	}
 	return call[api.BundleWritten](ctx, c, req)
 }
@@ -57,11 +61,20 @@ func (c *Client) RollbackBundle(ctx context.Context, req api.RollbackBundle, opt
 // Apply writes secrets and bundles in one revision, or not at all. A bundle
 // without IfMatch is merged into whatever version is current.
 func (c *Client) Apply(ctx context.Context, req api.ChangeSet) (api.ChangeSetWritten, error) {
+	return c.apply(ctx, req, false)
+}
+
+// Plan is a dry run of [Client.Apply].
+func (c *Client) Plan(ctx context.Context, req api.ChangeSet) (api.ChangeSetWritten, error) {
+	return c.apply(ctx, req, true)
+}
+
+func (c *Client) apply(ctx context.Context, req api.ChangeSet, dryRun bool) (api.ChangeSetWritten, error) {
 	req.Bundles = slices.Clone(req.Bundles)
 	for i := range req.Bundles {
 		req.Bundles[i].IfMatch = cmp.Or(req.Bundles[i].IfMatch, "*")
 	}
-	return post[api.ChangeSetWritten](ctx, c, "/v1/changes", req)
+	return call[api.ChangeSetWritten](ctx, c, request{method: http.MethodPost, path: "/v1/changes", params: dryRunParams(dryRun), body: req})
 }
 
 // GetBundle returns a version of a bundle, which 0 makes the current one.
@@ -84,7 +97,7 @@ func (c *Client) BundleHistory(ctx context.Context, scope string, page Page) (ap
 }
 
 // DiffBundle compares two versions of a bundle. A to of 0 is the current
-// version, and a from of 0 the one before to.
+// version, and a from of 0 the base of to.
 func (c *Client) DiffBundle(ctx context.Context, scope string, from, to int) (api.Diff, error) {
 	params := url.Values{}
 	for name, version := range map[string]int{"from": from, "to": to} {
@@ -93,4 +106,20 @@ func (c *Client) DiffBundle(ctx context.Context, scope string, from, to int) (ap
 		}
 	}
 	return get[api.Diff](ctx, c, bundlePath(scope)+"/diff", params)
+}
+
+// ListDrafts returns a page of the drafts that the caller may read.
+func (c *Client) ListDrafts(ctx context.Context, page Page) (api.DraftList, error) {
+	return get[api.DraftList](ctx, c, "/v1/drafts", page.params())
+}
+
+// PublishDraft makes a draft the version that is served. It fails with
+// [api.CodeConflict] if the bundle has changed since the draft was written.
+func (c *Client) PublishDraft(ctx context.Context, scope string, req api.SettleDraft, options WriteOptions) (api.BundleWritten, error) {
+	return c.write(ctx, http.MethodPost, bundlePath(scope)+"/publish", req, options)
+}
+
+// DiscardDraft ends a draft. It stays in the history, as deprecated.
+func (c *Client) DiscardDraft(ctx context.Context, scope string, req api.SettleDraft) (api.BundleVersion, error) {
+	return post[api.BundleVersion](ctx, c, bundlePath(scope)+"/discard", req)
 }

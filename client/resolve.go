@@ -16,6 +16,9 @@ type ResolveOptions struct {
 	Trace bool
 	// MinRevision makes the node catch up with a revision before it answers.
 	MinRevision int64
+	// At asks for what was served at a revision, an RFC 3339 time or a snapshot.
+	// It cannot go with Secrets.
+	At string
 }
 
 // Resolve returns the configuration that applies to a query, once.
@@ -27,8 +30,21 @@ func (c *Client) Resolve(ctx context.Context, q api.Query, options ResolveOption
 	if options.Trace {
 		req.params.Set("trace", "true")
 	}
+	if options.At != "" {
+		req.params.Set("at", options.At)
+	}
 	if options.MinRevision != 0 {
 		req.header = map[string]string{api.HeaderMinRevision: strconv.FormatInt(options.MinRevision, 10)}
 	}
 	return call[api.Resolved](ctx, c, req)
+}
+
+// Preview returns what a query would get after some writes. It stores nothing.
+func (c *Client) Preview(ctx context.Context, req api.Preview) (api.Previewed, error) {
+	return post[api.Previewed](ctx, c, "/v1/preview/resolve", req)
+}
+
+// Compare returns how two queries, or two times, differ.
+func (c *Client) Compare(ctx context.Context, req api.Compare) (api.Compared, error) {
+	return post[api.Compared](ctx, c, "/v1/compare", req)
 }
