@@ -71,8 +71,6 @@ type SettleDraft struct {
 	// Version may be 0 while the bundle has only one draft.
 	Version int    `json:"version,omitzero"`
 	Reason  string `json:"reason,omitempty"`
-	// Force is that of [WriteBundle].
-	Force bool `json:"force,omitzero"`
 }
 
 // DraftList is a page of drafts, in order of scope and version.
@@ -99,7 +97,7 @@ type BundleWritten struct {
 	Revision int64    `json:"revision"`
 	ETag     string   `json:"eTag"`
 	Changes  []Change `json:"changes"`
-	// State is draft if the write made one.
+	// State is that of the version, if the write made one.
 	State BundleState `json:"state,omitempty"`
 	// Violations are warnings, for an error refuses the write.
 	Violations []Violation `json:"violations,omitempty"`

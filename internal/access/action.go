@@ -46,6 +46,10 @@ type Action struct {
 // watcher wakes to an unchanged result. It leaves no record.
 func (a *Action) Idle() { a.settled = true }
 
+// Identity returns text that is the same for two actions only if one token, or
+// one subject of one issuer, takes both.
+func (a *Action) Identity() string { return a.caller.ID + " " + a.caller.Name }
+
 // Do runs fn as an action of c and audits how it ended. If that cannot be
 // recorded, the result is withheld.
 func Do[T any](c *Caller, name, resource string, fn func(*Action) (T, error)) (T, error) {
@@ -214,6 +218,17 @@ func (a *Action) Commit(ctx context.Context, fn func(context.Context, *Change) e
 	// The write stands even if the log cannot be read back just now.
 	_, _ = c.gate.Mirror.Await(context.WithoutCancel(ctx), revision)
 	return revision, nil
+}
+
+// Announce commits events about an action that is going to fail. Its own audit
+// record is still to come.
+func (a *Action) Announce(ctx context.Context, reason string, events ...changelog.Event) error {
+	aside := Action{Reason: reason, caller: a.caller, entered: a.entered}
+	_, err := aside.Commit(ctx, func(_ context.Context, ch *Change) error {
+		ch.events = events
+		return nil
+	})
+	return err
 }
 
 // traceParent returns the request's W3C header, or makes one with its trace id.

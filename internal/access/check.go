@@ -112,7 +112,7 @@ func (g *Gate) suppose(c *Caller, req api.CheckAccess) (*Caller, error) {
 		other.action = req.Action
 		return other, nil
 	}
-	if err := c.needRoleSomewhere("check the rights of others", api.RoleAuditor); err != nil {
+	if err := c.NeedRoleSomewhere("check the rights of others", api.RoleAuditor); err != nil {
 		return nil, err
 	}
 	if other.action = req.Action; req.TokenID != "" {

@@ -32,7 +32,7 @@ func (c *Caller) Hear(p changelog.Placed) (event api.Event, visible bool) {
 			return event, false
 		}
 		keys, err := c.MayInspect(scope)
-		if inspects = err == nil; !inspects {
+		if inspects = err == nil; !inspects && !p.Type.Unserved() {
 			keys, err = c.MayResolve(scope)
 		}
 		p.Keys = slices.DeleteFunc(slices.Clone(p.Keys), func(key string) bool { return !keys.Has(key) })

@@ -67,7 +67,7 @@ func (g *Gate) PutPolicy(ctx context.Context, c *Caller, tenant, name string, re
 	return Do(c, "policy.put", name, func(a *Action) (stored api.StoredPolicy, err error) {
 		const doing = "write this policy"
 		req.Tenant = cmp.Or(req.Tenant, tenant, c.Tenant)
-		if err := cmp.Or(c.needRoleSomewhere(doing), syntax.Name("the policy's name", name), checkSubject(req)); err != nil {
+		if err := cmp.Or(c.NeedRoleSomewhere(doing), syntax.Name("the policy's name", name), checkSubject(req)); err != nil {
 			return stored, err
 		}
 		if req.Policy, err = checkPolicy(req.Policy); err != nil {
@@ -176,7 +176,7 @@ func (g *Gate) DeletePolicy(ctx context.Context, c *Caller, tenant, name string)
 // Policies lists the policies that the caller may see.
 func (g *Gate) Policies(c *Caller, after string, limit int) (api.PolicyList, error) {
 	return Do(c, "policy.list", "", func(*Action) (list api.PolicyList, err error) {
-		if err := c.needRoleSomewhere("list policies", api.RoleAuditor); err != nil {
+		if err := c.NeedRoleSomewhere("list policies", api.RoleAuditor); err != nil {
 			return list, err
 		}
 		var visible []api.StoredPolicy

@@ -51,8 +51,8 @@ func (c *Caller) NeedRole(doing, tenant string, roles ...api.Role) error {
 	})
 }
 
-// needRoleSomewhere is NeedRole in any tenant, ahead of a list that is filtered.
-func (c *Caller) needRoleSomewhere(doing string, roles ...api.Role) error {
+// NeedRoleSomewhere is NeedRole in any tenant, ahead of a list that is filtered.
+func (c *Caller) NeedRoleSomewhere(doing string, roles ...api.Role) error {
 	for _, g := range c.grants {
 		if g.Role == api.RoleAdmin || slices.Contains(roles, g.Role) {
 			return nil
@@ -170,10 +170,16 @@ func (c *Caller) MayInspect(scope syntax.Scope) (Keys, error) {
 
 // MayListBundles checks that the caller may read bundles at all.
 func (c *Caller) MayListBundles() error {
-	return c.needRoleSomewhere("read bundles and their history", api.RoleEditor, api.RoleAuditor)
+	return c.NeedRoleSomewhere("read bundles and their history", api.RoleEditor, api.RoleAuditor)
 }
 
 // MayWrite checks a write of a bundle, and returns the keys that it may change.
 func (c *Caller) MayWrite(scope syntax.Scope) (Keys, error) {
 	return c.allowed(facts{scope: scope, reach: reachAll}, func(g *grant) error { return g.mayWrite(c.gate, scope) })
+}
+
+// MayGovern checks a write of a rule, or another step that only an admin of a
+// scope may take, and returns the keys that it may concern.
+func (c *Caller) MayGovern(doing string, scope syntax.Scope) (Keys, error) {
+	return c.allowed(facts{scope: scope, reach: reachAll}, func(g *grant) error { return cmp.Or(g.needRole(doing), g.mayWrite(c.gate, scope)) })
 }

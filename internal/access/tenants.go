@@ -20,6 +20,11 @@ func saveTenant(tx *store.Tx, shared *seal.Key, tenant *api.Tenant) error {
 	return mirror.Save(tx, shared, store.Object{Kind: store.KindTenant, Name: tenant.ID, Tenant: tenant.ID}, tenant)
 }
 
+// saveEdition records the edition that a tenant has from this write on.
+func saveEdition(tx *store.Tx, shared *seal.Key, tenant *api.Tenant) error {
+	return mirror.SavePast(tx, shared, store.Object{Kind: store.KindTenant, Name: tenant.ID, Tenant: tenant.ID}, tenant.Edition)
+}
+
 func insertTenant(ctx context.Context, tx *store.Tx, root *seal.Root, shared *seal.Key, req api.CreateTenant) (api.Tenant, error) {
 	tenant := api.Tenant{
 		ID: req.ID, Edition: req.Edition, Status: api.TenantActive, TenantSettings: req.TenantSettings, KeyVersion: 1, CreatedAt: tx.Now, CreatedIn: tx.Revision,
@@ -27,7 +32,7 @@ func insertTenant(ctx context.Context, tx *store.Tx, root *seal.Root, shared *se
 	root, err := root.InUse(ctx, tx.Reader)
 	if err == nil {
 		tx.SaveKey(root.NewKey(seal.TenantOwner(req.ID), tenant.KeyVersion))
-		err = saveTenant(tx, shared, &tenant)
+		err = cmp.Or(saveTenant(tx, shared, &tenant), saveEdition(tx, shared, &tenant))
 	}
 	return tenant, err
 }
@@ -40,6 +45,15 @@ func (ch *Change) SetKeyVersion(ctx context.Context, id string, version int) err
 	}
 	tenant.KeyVersion = version
 	return saveTenant(ch.Tx, ch.SharedKey, tenant)
+}
+
+// TenantKey returns a tenant's key as the database has it, or nil if that is gone.
+func (ch *Change) TenantKey(ctx context.Context, id string) (*seal.Key, error) {
+	versions, err := ch.Keys(ctx, seal.TenantOwner(id))
+	if err != nil || len(versions) == 0 {
+		return nil, err
+	}
+	return ch.action.caller.gate.Root.Unwrap(versions...)
 }
 
 func (ch *Change) storedTenant(ctx context.Context, id string) (*api.Tenant, error) {
@@ -150,7 +164,10 @@ func (g *Gate) UpdateTenant(ctx context.Context, c *Caller, id string, req api.U
 				kind = changelog.TenantSuspended
 			}
 			ch.Add(a.Name, changelog.Event{Type: kind, Tenant: id, Resource: id})
-			return saveTenant(ch.Tx, ch.SharedKey, &tenant)
+			if tenant.Edition != stored.Edition {
+				err = saveEdition(ch.Tx, ch.SharedKey, &tenant)
+			}
+			return cmp.Or(err, saveTenant(ch.Tx, ch.SharedKey, &tenant))
 		})
 		return tenant, err
 	})
@@ -246,7 +263,7 @@ func (g *Gate) Tenant(ctx context.Context, c *Caller, id string) (api.Tenant, er
 // Tenants lists the tenants that the caller may see.
 func (g *Gate) Tenants(c *Caller, after string, limit int) (api.TenantList, error) {
 	return Do(c, "tenant.list", "", func(*Action) (list api.TenantList, err error) {
-		if err := c.needRoleSomewhere("list tenants", api.RoleAuditor); err != nil {
+		if err := c.NeedRoleSomewhere("list tenants", api.RoleAuditor); err != nil {
 			return list, err
 		}
 		var visible []api.Tenant

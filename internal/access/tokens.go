@@ -105,7 +105,7 @@ func (g *Gate) makeRoomForToken(ctx context.Context, ch *Change, tenant string, 
 }
 
 func (g *Gate) describeToken(c *Caller, req api.CreateToken) (token api.Token, err error) {
-	if err := c.needRoleSomewhere("create tokens"); err != nil {
+	if err := c.NeedRoleSomewhere("create tokens"); err != nil {
 		return token, err
 	}
 	if req.Name == "" {
@@ -138,7 +138,7 @@ func (g *Gate) RevokeToken(ctx context.Context, c *Caller, id string) (api.Commi
 	// An operator may paste a token's text for its id, so only an id that
 	// exists is recorded.
 	return Do(c, "token.revoke", "", func(a *Action) (done api.Committed, err error) {
-		if err := c.needRoleSomewhere("revoke tokens"); err != nil {
+		if err := c.NeedRoleSomewhere("revoke tokens"); err != nil {
 			return done, err
 		}
 		if err := syntax.Name("the token's id", id); err != nil {
@@ -166,7 +166,7 @@ func noToken() error { return api.Errorf(api.CodeNotFound, "there is no token wi
 // Tokens lists the tokens that the caller may see.
 func (g *Gate) Tokens(c *Caller, after string, limit int) (api.TokenList, error) {
 	return Do(c, "token.list", "", func(*Action) (list api.TokenList, err error) {
-		if err := c.needRoleSomewhere("list tokens", api.RoleAuditor); err != nil {
+		if err := c.NeedRoleSomewhere("list tokens", api.RoleAuditor); err != nil {
 			return list, err
 		}
 		var visible []api.Token

@@ -37,6 +37,17 @@ const (
 	ConfigChanged    Type = "config.changed"
 	ConfigDeleted    Type = "config.deleted"
 	ConfigRolledBack Type = "config.rolledback"
+	ConfigPublished  Type = "config.published"
+	ConfigExpired    Type = "config.expired"
+	ConfigDrafted    Type = "config.drafted"
+	ConfigDiscarded  Type = "config.discarded"
+	ConfigRefused    Type = "config.refused"
+	RuleChanged      Type = "rule.changed"
+	RuleDeleted      Type = "rule.deleted"
+	SchemaChanged    Type = "schema.changed"
+	SchemaDeleted    Type = "schema.deleted"
+	SnapshotCreated  Type = "snapshot.created"
+	SnapshotDeleted  Type = "snapshot.deleted"
 	TenantCreated    Type = "tenant.created"
 	TenantChanged    Type = "tenant.changed"
 	TenantSuspended  Type = "tenant.suspended"
@@ -65,6 +76,8 @@ const (
 	Tenant       Subject = "tenant"  // a tenant's id
 	Access       Subject = "access"  // a token's id
 	Policy       Subject = "policy"  // a policy's name
+	Rule         Subject = "rule"    // a rule's name; Tenant is the one in its scope
+	Schema       Subject = "schema"  // a schema's name
 	OutsideEntry Subject = "entry"   // a vault's name, a slash and the entry's
 	Node         Subject = "node"    // a node's name
 	History      Subject = "history" // the new history's id
@@ -74,6 +87,12 @@ const (
 func (t Type) Subject() Subject {
 	subject, _, _ := strings.Cut(string(t), ".")
 	return Subject(subject)
+}
+
+// Unserved reports whether events of this type are about a write of a bundle that
+// nobody is served.
+func (t Type) Unserved() bool {
+	return t == ConfigDrafted || t == ConfigDiscarded || t == ConfigRefused
 }
 
 // Event is one change to one thing. It holds no value.

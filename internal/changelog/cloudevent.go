@@ -63,7 +63,7 @@ func (p Placed) CloudEvent() api.Event {
 // every tenant uses.
 func (e Event) Concerns(tenant string) bool {
 	subject := e.Type.Subject()
-	return e.Tenant == tenant || e.Tenant == "" && (subject == Config || subject == History)
+	return e.Tenant == tenant || e.Tenant == "" && (subject == Config || subject == Rule || subject == Schema || subject == History)
 }
 
 // TypePatterns checks patterns over types, given with or without [TypePrefix],

@@ -2,7 +2,6 @@ package config
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/keywell-project/keywell/api"
@@ -13,96 +12,112 @@ import (
 )
 
 // Apply writes secrets of one tenant and bundles in one revision, or nothing.
-func (s *Service) Apply(ctx context.Context, c *access.Caller, tenant string, req api.ChangeSet) (api.ChangeSetWritten, error) {
-	return access.Do(c, "changes.apply", "", func(a *access.Action) (written api.ChangeSetWritten, err error) {
-		puts, edits, err := s.prepareSet(ctx, c, a, tenant, req)
+func (s *Service) Apply(ctx context.Context, c *access.Caller, tenant string, req api.ChangeSet, options Options) (api.ChangeSetWritten, error) {
+	options.Force = options.Force || req.Force
+	return access.Do(c, options.auditedAs("changes.apply"), "", func(a *access.Action) (written api.ChangeSetWritten, err error) {
+		if err := checkSet(req); err != nil {
+			return written, err
+		}
+		puts, err := s.preparePuts(ctx, c, a, tenant, req.Secrets)
+		if err != nil {
+			return written, err
+		}
+		edits, err := s.prepareEdits(ctx, c, a, req.Bundles, options, req.Draft)
 		if err != nil {
 			return written, err
 		}
 		a.Reason = req.Reason
-		written.Secrets, written.Bundles = make([]api.SecretWritten, len(puts)), make([]api.BundleWritten, len(edits))
-		defer func() {
-			for i := 0; i < len(puts) && err != nil; i++ {
-				puts[i].Abandon(ctx)
-			}
-		}()
-		for i, put := range puts {
-			if err := put.Stage(ctx, a); err != nil {
-				a.Resource, a.Tenant = put.Path(), put.Tenant()
-				return written, inPart("secrets", i, err)
-			}
-		}
-		written.Revision, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
-			for i, put := range puts {
-				if written.Secrets[i], err = put.Apply(ctx, ch); err != nil {
-					a.Resource, a.Tenant = put.Path(), put.Tenant()
-					return inPart("secrets", i, err)
-				}
-			}
-			for i, e := range edits {
-				if written.Bundles[i], err = s.apply(ctx, c, ch, e, req.Reason); err != nil {
-					a.Resource, a.Tenant = e.id, e.scope.Tenant
-					return inPart("bundles", i, err)
-				}
-			}
-			return nil
-		})
-		for i := range written.Bundles {
-			written.Bundles[i].Revision = written.Revision
-		}
-		return written, err
+		return s.commit(ctx, c, a, edits, puts, options.DryRun)
 	})
 }
 
-func (s *Service) prepareSet(ctx context.Context, c *access.Caller, a *access.Action, tenant string, req api.ChangeSet) ([]*secret.PreparedPut, []*edit, error) {
+func checkSet(req api.ChangeSet) error {
 	switch parts := len(req.Secrets) + len(req.Bundles); {
 	case parts == 0:
-		return nil, nil, api.Errorf(api.CodeMalformed, "a change set needs secrets or bundles")
+		return api.Errorf(api.CodeMalformed, "a change set needs secrets or bundles")
 	case parts > syntax.MaxChangeSet:
-		return nil, nil, api.Errorf(api.CodeInvalid, "secrets and bundles are over the limit of %d in one change set", syntax.MaxChangeSet)
+		return api.Errorf(api.CodeInvalid, "secrets and bundles are over the limit of %d in one change set", syntax.MaxChangeSet)
+	case req.Draft && len(req.Secrets) > 0:
+		return api.Errorf(api.CodeInvalid, "a secret cannot be a draft: write the secrets in a change set of their own")
 	}
-	if err := syntax.Reason(req.Reason); err != nil {
-		return nil, nil, err
-	}
+	return syntax.Reason(req.Reason)
+}
 
-	puts, paths := make([]*secret.PreparedPut, len(req.Secrets)), map[string]bool{}
-	for i, part := range req.Secrets {
+func (s *Service) prepareEdits(ctx context.Context, c *access.Caller, a *access.Action, parts []api.BundleChange, options Options, draft bool) (_ []*edit, err error) {
+	edits, scopes := make([]*edit, len(parts)), map[string]bool{}
+	for i, part := range parts {
+		e := &edit{Options: options, action: actionWrite, event: changelog.ConfigChanged, part: fmt.Sprintf("bundles[%d]", i), draft: draft, ifAbsent: part.IfAbsent}
+		e.IfMatch = syntax.ETags(part.IfMatch)
+		switch e.bundle, err = s.authorize(ctx, a, part.Scope, c.MayWrite); {
+		case err != nil:
+		case scopes[e.id]:
+			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the change set twice", e.id)
+		case part.Delete && (part.Replace || len(part.Items)+len(part.Remove) > 0):
+			err = api.Errorf(api.CodeMalformed, "a deletion takes no items, remove or replace")
+		case part.Delete:
+			e.delete()
+		case part.Replace:
+			err = e.replace(part.Items, part.Remove)
+		default:
+			err = e.merge(part.Items, part.Remove)
+		}
+		if err != nil {
+			return nil, inPart(e.part, err)
+		}
+		edits[i], scopes[e.id] = e, true
+	}
+	return edits, nil
+}
+
+// puts are the secrets of a change set.
+type puts []*secret.PreparedPut
+
+func secretPart(i int) string { return fmt.Sprintf("secrets[%d]", i) }
+
+func (s *Service) preparePuts(ctx context.Context, c *access.Caller, a *access.Action, tenant string, parts []api.PutSecret) (puts, error) {
+	prepared, paths := make(puts, len(parts)), map[string]bool{}
+	for i, part := range parts {
 		put, err := s.secrets.PreparePut(ctx, c, a, tenant, part)
 		if err == nil && paths[put.Path()] {
 			err = api.Errorf(api.CodeInvalid, "the secret %s is in the change set twice", put.Path())
 		}
 		if err != nil {
-			return nil, nil, inPart("secrets", i, err)
+			return nil, inPart(secretPart(i), err)
 		}
-		puts[i], paths[put.Path()] = put, true
+		prepared[i], paths[put.Path()] = put, true
 	}
-
-	edits, scopes := make([]*edit, len(req.Bundles)), map[string]bool{}
-	for i, part := range req.Bundles {
-		b, err := s.authorize(ctx, a, part.Scope, c.MayWrite)
-		if err == nil && scopes[b.id] {
-			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the change set twice", b.id)
-		}
-		edits[i] = &edit{bundle: b, Options: Options{IfMatch: syntax.ETags(part.IfMatch)}, action: actionWrite, event: changelog.ConfigChanged}
-		if err == nil {
-			err = edits[i].merge(part.Items, part.Remove)
-		}
-		if err != nil {
-			return nil, nil, inPart("bundles", i, err)
-		}
-		scopes[b.id] = true
-	}
-	return puts, edits, nil
+	return prepared, nil
 }
 
-// inPart says which part of a change set a refusal is about. Other errors,
-// such as the database's, pass as they are.
-func inPart(list string, index int, err error) error {
-	refusal, ok := errors.AsType[*api.Error](err)
-	if !ok || refusal.Code == api.CodeUnavailable {
-		return err
+// each takes a step of every put, and blames the first that fails.
+func (list puts) each(a *access.Action, step func(*secret.PreparedPut) (api.SecretWritten, error)) (_ []api.SecretWritten, err error) {
+	written := make([]api.SecretWritten, len(list))
+	for i, put := range list {
+		if written[i], err = step(put); err != nil {
+			a.Resource, a.Tenant = put.Path(), put.Tenant()
+			return nil, inPart(secretPart(i), err)
+		}
 	}
-	located := *refusal
-	located.Message = fmt.Sprintf("%s[%d]: %s", list, index, refusal.Message)
-	return &located
+	return written, nil
+}
+
+func (list puts) rehearse(ctx context.Context, a *access.Action) ([]api.SecretWritten, error) {
+	return list.each(a, func(put *secret.PreparedPut) (api.SecretWritten, error) { return put.Rehearse(ctx) })
+}
+
+func (list puts) stage(ctx context.Context, a *access.Action) error {
+	_, err := list.each(a, func(put *secret.PreparedPut) (api.SecretWritten, error) {
+		return api.SecretWritten{}, put.Stage(ctx, a)
+	})
+	return err
+}
+
+func (list puts) apply(ctx context.Context, a *access.Action, ch *access.Change) ([]api.SecretWritten, error) {
+	return list.each(a, func(put *secret.PreparedPut) (api.SecretWritten, error) { return put.Apply(ctx, ch) })
+}
+
+func (list puts) abandon(ctx context.Context) {
+	for _, put := range list {
+		put.Abandon(ctx)
+	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
@@ -44,6 +45,12 @@ func tooManyItems() error {
 }
 
 func checkItem(it *api.Item) (err error) {
+	if it.Masked {
+		return api.Errorf(api.CodeInvalid, "the item is masked, so its value is not the real one")
+	}
+	if err := cmp.Or(syntax.OptionalName("schemaRef", it.SchemaRef), checkTTL(it)); err != nil {
+		return err
+	}
 	if it.Value, err = limitedJSON("value", it.Value); err != nil {
 		return err
 	}
@@ -132,13 +139,27 @@ func (e *edit) mayChange(c *access.Caller, secrets *secret.Service, changes []ap
 			}
 			return api.Errorf(api.CodeDenied, "the write changes %s, which is outside the caller's keyPrefixes", change.Key)
 		}
-		if change.After != nil && change.After.Type == api.TypeReference {
-			if err := mayRefer(c, secrets, e.scope, change.After); err != nil {
-				return api.Errorf(api.CodeOf(err), "%s: %v", change.Key, err)
+		for _, it := range e.brings(change) {
+			if it != nil && it.Type == api.TypeReference {
+				if err := mayRefer(c, secrets, e.scope, it); err != nil {
+					return api.Errorf(api.CodeOf(err), "%s: %v", change.Key, err)
+				}
 			}
 		}
 	}
 	return nil
+}
+
+// brings returns the items of a change whose references the caller answers for.
+// Those of a draft, or that an expiry brings back, were their writer's to check.
+func (e *edit) brings(change api.Change) []*api.Item {
+	switch {
+	case change.After == nil || e.event == changelog.ConfigPublished || e.event == changelog.ConfigExpired:
+		return nil
+	case e.event == changelog.ConfigRolledBack:
+		return []*api.Item{change.After, change.After.RevertsTo}
+	}
+	return []*api.Item{change.After}
 }
 
 func mayRefer(c *access.Caller, secrets *secret.Service, scope syntax.Scope, it *api.Item) error {

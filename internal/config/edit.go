@@ -3,8 +3,10 @@ package config
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
@@ -17,8 +19,18 @@ import (
 type Options struct {
 	// IfMatch holds the ETags of the versions that the writer expects, or "*".
 	IfMatch []string
-	// DryRun checks the write and reports its changes, but stores nothing.
+	// DryRun checks the write and reports what it would do, but stores nothing.
 	DryRun bool
+	// Force changes the types of keys.
+	Force bool
+}
+
+// auditedAs returns the name under which an action is audited.
+func (o Options) auditedAs(action string) string {
+	if o.DryRun {
+		return "config.dryrun"
+	}
+	return action
 }
 
 // edit is a write of one bundle that is valid and allowed as far as that can
@@ -28,113 +40,200 @@ type edit struct {
 	Options
 	action string
 	event  changelog.Type
+	// part names the edit in a refusal, where a request has several.
+	part string
 	// named are the keys that the request gave. A refusal may name no other.
 	named map[string]bool
-	// whole says that the bundle is to exist afterwards, even without items.
-	whole bool
+	// whole says that the bundle is to exist afterwards, even without items, and
+	// deletes that it is not.
+	whole, deletes bool
+	ifAbsent       bool
+	draft          bool
+	// publishes is the draft that the items come from, if any.
+	publishes *store.BundleVersion
+	// upkeep says that the edit keeps the bundle's meaning, and so needs no review.
+	upkeep bool
 	// next returns the new items, in a slice that the caller may modify.
-	next func(ctx context.Context, r store.Reader, present items) (items, error)
+	next func(present items) items
 }
 
-// apply makes the edit part of a change.
-func (s *Service) apply(ctx context.Context, c *access.Caller, ch *access.Change, e *edit, reason string) (api.BundleWritten, error) {
-	current, err := ch.Bundle(ctx, e.id)
-	if err != nil {
-		return api.BundleWritten{}, err
-	}
-	if err := e.checkPrecondition(current); err != nil {
-		return api.BundleWritten{}, err
-	}
-	before, err := s.open(e.key, current)
-	if err != nil {
-		return api.BundleWritten{}, err
-	}
-	after, err := e.next(ctx, ch.Reader, before)
-	if err != nil {
-		return api.BundleWritten{}, err
-	}
-	if len(after) > syntax.MaxItems {
-		return api.BundleWritten{}, tooManyItems()
-	}
-
-	written := api.BundleWritten{BundleID: e.id, Revision: ch.Revision - 1, Changes: diff(before, after)}
-	if err := e.mayChange(c, s.secrets, written.Changes); err != nil {
-		return api.BundleWritten{}, err
-	}
-	if current != nil {
-		written.Version, written.ETag = current.Version, current.ETag
-	}
-	deleting := e.event == changelog.ConfigDeleted
-	creating := e.whole && (current == nil || current.Deleted)
-	if e.DryRun || len(written.Changes) == 0 && !deleting && !creating {
-		return written, nil
-	}
-
-	exists := current != nil && !current.Deleted
-	if !exists {
-		if err := access.NeedRoom(e.scope.Tenant, "bundles", e.quota, func() (int64, error) { return ch.CountBundles(ctx, e.scope.Tenant) }); err != nil {
-			return api.BundleWritten{}, err
-		}
-	}
-
-	// The ETag is random because a restore gives version numbers out again.
-	written.Version, written.Revision, written.ETag = written.Version+1, ch.Revision, strings.ToLower(rand.Text()[:20])
-	for i := range after {
-		after[i].Changed = ch.Revision
-		if old := before.find(after[i].Key); old != nil && same(old.Item, after[i].Item) {
-			after[i].Changed = old.Changed
-		}
-	}
-	return written, e.store(ch, before.content(exists), after, written.Changes, api.BundleVersion{
-		BundleID: e.id, Version: written.Version, Revision: ch.Revision, ETag: written.ETag,
-		CreatedAt: ch.Now, CreatedBy: ch.Actor, Reason: reason, Deleted: deleting,
-	})
+// blame makes an action's record, and its error, about this edit.
+func (e *edit) blame(a *access.Action, err error) error {
+	a.Resource, a.Tenant = e.id, e.scope.Tenant
+	return inPart(e.part, err)
 }
 
-func (e *edit) store(ch *access.Change, before []byte, content items, changes []api.Change, version api.BundleVersion) error {
-	keys := make([]string, len(changes))
-	for i, change := range changes {
-		keys[i] = change.Key
-	}
-	sealedItems, err := sealPart(e.key, partItems, version, content)
-	if err != nil {
+// inPart says which part of a request a refusal is about. Other errors, such as
+// the database's, pass as they are.
+func inPart(part string, err error) error {
+	refusal, ok := errors.AsType[*api.Error](err)
+	if !ok || part == "" || refusal.Code == api.CodeUnavailable {
 		return err
 	}
-	sealedKeys, err := sealPart(e.key, partChangedKeys, version, keys)
-	if err != nil {
-		return err
-	}
-	ch.InsertBundleVersion(e.scope.Tenant, version, sealedItems, sealedKeys)
-	event := changelog.Event{Type: e.event, Tenant: e.scope.Tenant, Resource: e.id, Version: version.Version, Keys: keys}
-	ch.AddContent(e.action, event, before, content.content(!version.Deleted))
-	return nil
+	located := *refusal
+	located.Message = part + ": " + refusal.Message
+	return &located
 }
 
-func (e *edit) checkPrecondition(current *store.BundleVersion) error {
-	exists := current != nil && !current.Deleted
-	switch {
-	case !exists && e.event == changelog.ConfigDeleted:
-		return absent(e.id, current)
-	case slices.Contains(e.IfMatch, "*"), current != nil && slices.Contains(e.IfMatch, current.ETag):
+// plan is an edit of one particular version.
+type plan struct {
+	*edit
+	current       *store.BundleVersion // nil if there has never been one
+	before, after items
+	changes       []api.Change
+	// violations and conflicts are known only to a rehearsal.
+	violations, conflicts []api.Violation
+	// refused says that one of the violations is an error.
+	refused bool
+}
+
+func (p *plan) exists() bool { return p.current != nil && !p.current.Deleted }
+
+// idle reports whether the plan makes no version.
+func (p *plan) idle() bool {
+	return len(p.changes) == 0 && !p.deletes && (!p.whole || p.exists()) && p.publishes == nil
+}
+
+// change returns the plan's change of a key, or nil.
+func (p *plan) change(key string) *api.Change {
+	i, found := slices.BinarySearchFunc(p.changes, key, func(c api.Change, key string) int { return strings.Compare(c.Key, key) })
+	if !found {
 		return nil
-	case len(e.IfMatch) > 0 && exists:
-		conflict := api.Errorf(api.CodeConflict, "the bundle %s has changed and is now at version %d: read it again", e.id, current.Version)
-		conflict.CurrentVersion = new(current.Version)
-		return conflict
-	case len(e.IfMatch) > 0:
-		conflict := api.Errorf(api.CodeConflict, "If-Match names a version, but there is no bundle %s", e.id)
-		conflict.CurrentVersion = new(0)
-		return conflict
-	case exists && e.event != changelog.ConfigRolledBack && !e.DryRun:
-		return api.Errorf(api.CodeIfMatchRequired, "the bundle %s exists, so the write needs If-Match with its ETag, or *", e.id)
+	}
+	return &p.changes[i]
+}
+
+// layer returns the bundle as the plan leaves it.
+func (p *plan) layer() *layer {
+	version := p.standing().Version + 1
+	if p.publishes != nil {
+		version = p.publishes.Version
+	}
+	return &layer{p.id, p.scope, version, p.after}
+}
+
+// standing describes the version that the plan starts from.
+func (p *plan) standing() api.BundleWritten {
+	written := api.BundleWritten{BundleID: p.id, Changes: p.changes}
+	if p.current != nil {
+		written.Version, written.ETag = p.current.Version, p.current.ETag
+	}
+	return written
+}
+
+// plan works out what an edit would do to a version, in a revision at a time.
+func (s *Service) plan(c *access.Caller, e *edit, current *store.BundleVersion, revision int64, now time.Time) (_ *plan, err error) {
+	p := &plan{edit: e, current: current}
+	if err := p.checkPrecondition(); err != nil {
+		return nil, err
+	}
+	if p.before, err = s.open(e.key, current); err != nil {
+		return nil, err
+	}
+	if p.after = e.next(p.before); len(p.after) > syntax.MaxItems {
+		return nil, tooManyItems()
+	}
+	for i := range p.after {
+		it, old := &p.after[i], p.before.find(p.after[i].Key)
+		if e.event != changelog.ConfigRolledBack {
+			it.start(old, now, e.draft)
+		}
+		if it.Changed = revision; old != nil && same(old.Item, it.Item) {
+			it.Changed = old.Changed
+		}
+	}
+	p.changes = diff(p.before, p.after)
+	return p, e.mayChange(c, s.secrets, p.changes)
+}
+
+func (p *plan) checkPrecondition() error {
+	conflict := func(format string, args ...any) error {
+		refusal := api.Errorf(api.CodeConflict, format, args...)
+		if refusal.CurrentVersion = new(0); p.exists() {
+			*refusal.CurrentVersion = p.current.Version
+		}
+		return refusal
+	}
+	switch version := p.standing().Version; {
+	case p.publishes != nil && p.publishes.Base != version:
+		return conflict("the draft %d of %s was written on version %d, and the bundle is now at version %d: write the draft again", p.publishes.Version, p.id, p.publishes.Base, version)
+	case !p.exists() && p.deletes:
+		return absent(p.id, p.current)
+	case p.exists() && p.ifAbsent:
+		return conflict("the bundle %s exists already, at version %d: read it again", p.id, version)
+	case slices.Contains(p.IfMatch, "*"), p.current != nil && slices.Contains(p.IfMatch, p.current.ETag), p.publishes != nil && slices.Contains(p.IfMatch, p.publishes.ETag):
+		return nil
+	case len(p.IfMatch) > 0 && p.exists():
+		return conflict("the bundle %s has changed and is now at version %d: read it again", p.id, version)
+	case len(p.IfMatch) > 0:
+		return conflict("If-Match names a version, but there is no bundle %s", p.id)
+	case p.exists() && !p.DryRun && (p.event == changelog.ConfigChanged || p.event == changelog.ConfigDeleted):
+		return api.Errorf(api.CodeIfMatchRequired, "the bundle %s exists, so the write needs If-Match with its ETag, or *", p.id)
 	}
 	return nil
 }
 
 // absent explains a version that is nil or records a deletion.
 func absent(id string, v *store.BundleVersion) error {
-	if v == nil {
+	switch {
+	case v == nil:
 		return api.Errorf(api.CodeNotFound, "there is no bundle %s", id)
+	case v.PublishedAt.IsZero():
+		return api.Errorf(api.CodeDeleted, "version %d of the bundle %s is a draft of its deletion", v.Version, id)
 	}
 	return api.Errorf(api.CodeDeleted, "the bundle %s was deleted in version %d: roll back to an earlier one to restore it", id, v.Version)
+}
+
+// store makes a plan part of a change. The plan must be of that change.
+func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason string) (written api.BundleWritten, err error) {
+	if written = p.standing(); p.idle() {
+		return written, nil
+	}
+	v := store.WholeBundleVersion{}
+	if v.BundleVersion, err = p.nextVersion(ctx, ch, reason); err != nil {
+		return written, err
+	}
+	// The ETag is random because a restore gives version numbers out again.
+	v.Revision, v.ETag, v.State = ch.Revision, strings.ToLower(rand.Text()[:20]), api.BundleDraft
+	keys := make([]string, len(p.changes))
+	for i, change := range p.changes {
+		keys[i] = change.Key
+	}
+	event := changelog.Event{Type: changelog.ConfigDrafted, Tenant: p.scope.Tenant, Resource: p.id, Version: v.Version, Keys: keys}
+	action := actionDraft
+	if !p.draft {
+		v.State, v.PublishedAt, v.PublishedBy, event.Type, action = api.BundlePublished, ch.Now, ch.Actor, p.event, p.action
+		p.setExpiryTimer(ch)
+	}
+	v.Outline = newMarker(s.gate.Mirror.View()).outline(p.after)
+	if v.Sealed, err = sealPart(p.key, partItems, v.BundleVersion.BundleVersion, p.after); err != nil {
+		return written, err
+	}
+	if v.SealedKeys, err = sealPart(p.key, partChangedKeys, v.BundleVersion.BundleVersion, keys); err != nil {
+		return written, err
+	}
+	ch.SaveBundleVersion(p.scope.Tenant, v)
+	ch.AddContent(action, event, p.before.content(p.exists()), p.after.content(!p.deletes))
+	written.Version, written.ETag, written.State = v.Version, v.ETag, v.State
+	return written, nil
+}
+
+// nextVersion returns the version that a plan makes, if there is room for it.
+func (p *plan) nextVersion(ctx context.Context, ch *access.Change, reason string) (v store.BundleVersion, err error) {
+	if p.publishes != nil {
+		return *p.publishes, stillDraft(ctx, ch, p.publishes)
+	}
+	if !p.exists() {
+		err = access.NeedRoom(p.scope.Tenant, "bundles", p.quota, func() (int64, error) { return ch.CountBundles(ctx, p.scope.Tenant, p.id) })
+	}
+	if err == nil && p.draft {
+		err = needRoomForDraft(ctx, ch, p.id)
+	}
+	if err != nil {
+		return v, err
+	}
+	latest, err := ch.LatestBundleVersion(ctx, p.id)
+	return store.BundleVersion{Author: p.author, BundleVersion: api.BundleVersion{
+		BundleID: p.id, Version: latest + 1, Base: p.standing().Version, CreatedAt: ch.Now, CreatedBy: ch.Actor, Reason: reason, Deleted: p.deletes,
+	}}, err
 }

@@ -68,9 +68,13 @@ func (s *Service) Get(ctx context.Context, c *access.Caller, id string, version 
 		}
 		a.Version = v.Version
 		reply := api.Bundle{BundleVersion: v.BundleVersion, Items: []api.Item{}}
+		var history masker
+		if v.State == api.BundleDeprecated {
+			history = newMasker(s.gate.Mirror.View(), b.scope)
+		}
 		for _, it := range list {
 			if b.keys.Has(it.Key) {
-				reply.Items = append(reply.Items, it.Item)
+				reply.Items = append(reply.Items, *history.mask(&it.Item))
 			}
 		}
 		return reply, nil
@@ -85,10 +89,7 @@ func (s *Service) List(c *access.Caller, after string, limit int) (api.BundleLis
 		}
 		var visible []api.BundleVersion
 		for b := range s.gate.Mirror.View().Bundles() {
-			if b.BundleID <= after || !c.Reaches(b.Scope.Tenant) && b.Scope.Tenant != "" {
-				continue
-			}
-			if _, err := c.MayInspect(b.Scope); err == nil {
+			if b.BundleID > after && mayInspect(c, b.Scope) {
 				visible = append(visible, b.BundleVersion.BundleVersion)
 			}
 		}
@@ -141,7 +142,7 @@ func (s *Service) History(ctx context.Context, c *access.Caller, id, after strin
 }
 
 // Diff compares two versions of a bundle. A to of 0 is the current version,
-// and without from it is compared with the one before it.
+// and without from it is compared with its base.
 func (s *Service) Diff(ctx context.Context, c *access.Caller, id string, from *int, to int) (api.Diff, error) {
 	return access.Do(c, "config.diff", id, func(a *access.Action) (api.Diff, error) {
 		b, err := s.authorize(ctx, a, id, c.MayInspect)
@@ -152,7 +153,7 @@ func (s *Service) Diff(ctx context.Context, c *access.Caller, id string, from *i
 		if err != nil {
 			return api.Diff{}, err
 		}
-		reply := api.Diff{BundleID: b.id, From: newer.Version - 1, To: newer.Version}
+		reply := api.Diff{BundleID: b.id, From: newer.Base, To: newer.Version}
 		if from != nil {
 			reply.From = *from
 		}
@@ -167,7 +168,8 @@ func (s *Service) Diff(ctx context.Context, c *access.Caller, id string, from *i
 			return api.Diff{}, err
 		}
 		after, err := s.open(b.key, newer)
-		reply.Changes = slices.DeleteFunc(diff(before, after), func(change api.Change) bool { return !b.keys.Has(change.Key) })
+		changes := slices.DeleteFunc(diff(before, after), func(change api.Change) bool { return !b.keys.Has(change.Key) })
+		reply.Changes = newMasker(s.gate.Mirror.View(), b.scope).maskChanges(changes)
 		return reply, err
 	})
 }

@@ -49,7 +49,10 @@ func (list items) sort() {
 func (list items) size() int {
 	size := 128
 	for _, it := range list {
-		size += 112 + len(it.Key) + len(it.Value) + len(it.Metadata)
+		size += 192 + len(it.Key) + len(it.Value) + len(it.Metadata)
+		if it.RevertsTo != nil {
+			size += 160 + len(it.RevertsTo.Value)
+		}
 	}
 	return size
 }
@@ -61,13 +64,21 @@ func (list items) content(exists bool) []byte {
 	}
 	content := []byte{}
 	for _, it := range list {
-		content = fmt.Appendf(content, "%s\n%s\n%s\n%s\n", it.Key, it.Type, it.Value, it.Metadata)
+		content = fmt.Appendf(content, "%s\n%s\n%s\n%s\n%s\n%s\n%d\n", it.Key, it.Type, it.Value, it.Metadata, it.SchemaRef, it.TTL, it.ExpiresAt.UnixMicro())
 	}
 	return content
 }
 
+// sameValue reports whether two items, which may be nil, are alike to every rule.
+func sameValue(a, b *api.Item) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return a.Type == b.Type && bytes.Equal(a.Value, b.Value) && a.SchemaRef == b.SchemaRef
+}
+
 func same(a, b api.Item) bool {
-	return a.Type == b.Type && bytes.Equal(a.Value, b.Value) && bytes.Equal(a.Metadata, b.Metadata)
+	return sameValue(&a, &b) && bytes.Equal(a.Metadata, b.Metadata) && a.TTL == b.TTL && a.ExpiresAt.Equal(b.ExpiresAt) && sameValue(a.RevertsTo, b.RevertsTo)
 }
 
 // diff returns the changes that turn before into after, in key order.

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -15,7 +14,7 @@ import (
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
-// merged is what a list of bundle versions gives. It does not depend on who
+// merged is what a list of bundle versions and rules gives. It does not depend on who
 // asks, so all the instances of a service share one. It is immutable.
 type merged struct {
 	winners []winner // in key order
@@ -23,6 +22,8 @@ type merged struct {
 	targets []syntax.Reference
 	data    []byte // the winners as a JSON object
 	eTag    string // of data alone
+	// warnings name the required keys that have no value.
+	warnings []string
 }
 
 // winner is the value that a key gets.
@@ -44,78 +45,85 @@ func (m *merged) find(key string) *winner {
 	return &m.winners[i]
 }
 
-// candidate is one bundle's value for a key.
-type candidate struct {
-	*item
-	layer *mirror.Bundle
+// items returns the winners as items, for a diff.
+func (m *merged) items() items {
+	list := make(items, len(m.winners))
+	for i, w := range m.winners {
+		list[i].Item = api.Item{Key: w.key, Value: w.value, Type: inferType(w.value)}
+	}
+	return list
 }
 
-// candidates returns the values that a request may see, in key order, with
-// each key's winner first.
-func (s *Service) candidates(view *mirror.View, layers []*mirror.Bundle, req *Request) ([]candidate, error) {
-	var all []candidate
-	for _, layer := range layers {
-		list, err := s.open(keyOf(view, layer), &layer.BundleVersion)
-		if err != nil {
-			return nil, err
+// cacheKey names all that a request's result depends on. No name or prefix has a
+// control character.
+func cacheKey(view *mirror.View, request syntax.Scope, req *Request) string {
+	key := make([]byte, 0, 256)
+	for _, layer := range view.AppendLayers(make([]*mirror.Bundle, 0, 8), request) {
+		key = append(key, layer.ETag...)
+	}
+	for _, rule := range view.AppendRules(make([]*mirror.Rule, 0, 8), request) {
+		key = append(append(key, 1), rule.ETag...)
+		cond := condition(rule)
+		if cond == nil {
+			continue
 		}
-		for i := range list {
-			if key := list[i].Key; strings.HasPrefix(key, req.prefix) && req.keys.Has(key) {
-				all = append(all, candidate{&list[i], layer})
+		for kind, name := range request.Selectors {
+			if slices.Contains(cond.Names, kind) || kind == "tag" && slices.Contains(cond.Names, "tags") {
+				key = append(append(append(append(key, 2), kind...), '='), name...)
 			}
 		}
 	}
-	slices.SortFunc(all, func(a, b candidate) int {
-		if a.Key != b.Key {
-			return strings.Compare(a.Key, b.Key)
-		}
-		return cmp.Or(
-			cmp.Compare(b.layer.Scope.Rank(), a.layer.Scope.Rank()),
-			cmp.Compare(len(b.layer.Scope.Tags), len(a.layer.Scope.Tags)),
-			cmp.Compare(b.Changed, a.Changed),
-			strings.Compare(a.layer.BundleID, b.layer.BundleID),
-		)
-	})
-	return all, nil
-}
-
-// merge returns what layers give a request, from the cache if it can.
-func (s *Service) merge(ctx context.Context, view *mirror.View, layers []*mirror.Bundle, req *Request) (*merged, error) {
-	key := make([]byte, 0, 256)
-	for _, layer := range layers {
-		key = append(key, layer.ETag...)
-	}
-	// No prefix has a control character.
 	key = append(append(key, 0), req.prefix...)
 	for _, prefix := range req.keys {
 		key = append(append(key, 0), prefix...)
 	}
-	return s.merged.Get(ctx, string(key), otter.LoaderFunc[string, *merged](func(context.Context, string) (*merged, error) {
-		all, err := s.candidates(view, layers, req)
-		if err != nil {
-			return nil, err
-		}
-		return newMerged(slices.CompactFunc(all, func(a, b candidate) bool { return a.Key == b.Key }))
-	}))
+	return string(key)
 }
 
-func newMerged(winning []candidate) (*merged, error) {
-	m := &merged{winners: make([]winner, len(winning))}
-	targets := map[syntax.Reference]int{}
-	for i, c := range winning {
-		m.winners[i] = winner{key: c.Key, value: c.Value, target: -1}
-		if c.Type != api.TypeReference {
-			continue
-		}
-		ref, err := syntax.ParseReference(text(c.Value))
+// merge returns what a view gives a request, from the cache if it can. The
+// result holds no secrets yet.
+func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.Scope, req *Request) (*Result, error) {
+	m, err := s.merged.Get(ctx, cacheKey(view, request, req), otter.LoaderFunc[string, *merged](func(context.Context, string) (*merged, error) {
+		s.merges.Add(1)
+		st, err := s.stackOf(view, request)
 		if err != nil {
 			return nil, err
 		}
-		m.winners[i].field, ref.Field = ref.Field, ""
-		if _, known := targets[ref]; !known {
-			targets[ref], m.targets = len(m.targets), append(m.targets, ref)
+		return st.merge(req)
+	}))
+	if err != nil {
+		return nil, err
+	}
+	return &Result{Head: view.Head, ETag: m.eTag, Scope: request, view: view, merged: m}, nil
+}
+
+func (st stack) merge(req *Request) (*merged, error) {
+	keys := st.keys(req)
+	m := &merged{winners: make([]winner, 0, len(keys))}
+	targets := map[syntax.Reference]int{}
+	for _, key := range keys {
+		it := st.winner(key)
+		if it == nil {
+			for _, rule := range governing(st.rules, key, st.request) {
+				if rule.Required {
+					m.warnings = append(m.warnings, missing(rule).message(key))
+				}
+			}
+			continue
 		}
-		m.winners[i].target = targets[ref]
+		w := winner{key: key, value: it.Value, target: -1}
+		if it.Type == api.TypeReference {
+			ref, err := syntax.ParseReference(text(it.Value))
+			if err != nil {
+				return nil, err
+			}
+			w.field, ref.Field = ref.Field, ""
+			if _, known := targets[ref]; !known {
+				targets[ref], m.targets = len(m.targets), append(m.targets, ref)
+			}
+			w.target = targets[ref]
+		}
+		m.winners = append(m.winners, w)
 	}
 	m.data = encode(m.winners)
 	m.eTag = hashTag(m.data)

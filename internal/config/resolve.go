@@ -19,6 +19,8 @@ type ResolveOptions struct {
 	Inline bool
 	// IfNoneMatch holds the ETags of results that the caller has.
 	IfNoneMatch []string
+	// At is a revision, a time or a snapshot, or empty for the present.
+	At string
 }
 
 // Answer is an [api.Resolved] whose data is already encoded.
@@ -37,8 +39,10 @@ func (s *Service) Resolve(ctx context.Context, c *access.Caller, q api.Query, op
 		if err != nil {
 			return answer, err
 		}
-		req.inline = options.Inline
-		result, err := s.Evaluate(ctx, req)
+		if req.inline = options.Inline; req.inline && options.At != "" {
+			return answer, api.Errorf(api.CodeInvalid, "at gives references as references, so it cannot go with secrets=inline: read the secret's versions instead")
+		}
+		result, err := s.resultAt(ctx, req, options.At)
 		if err != nil {
 			return answer, err
 		}
@@ -47,29 +51,22 @@ func (s *Service) Resolve(ctx context.Context, c *access.Caller, q api.Query, op
 			answer.NotModified = true
 			return answer, nil
 		}
-		answer.Revision, answer.Encoded = result.Revision, result.Data()
+		answer.Revision, answer.Encoded, answer.Warnings = result.Revision, result.Data(), slices.Clip(result.merged.warnings)
 		if options.Trace {
-			if answer.Trace, err = s.trace(result, req); err != nil {
+			st, err := s.stackOf(result.view, result.Scope)
+			if err != nil {
 				return answer, err
 			}
+			answer.Trace = st.trace(req)
 		}
 		if options.Inline && len(result.held) > 0 {
 			err = s.inline(ctx, c, result, &answer)
 		}
 		if len(answer.Encoded) > syntax.LargeResult {
-			answer.Warnings = []string{fmt.Sprintf("the result has %d KiB, which is past the advised 512 KiB: narrow it with prefix", len(answer.Encoded)>>10)}
+			answer.Warnings = append(answer.Warnings, fmt.Sprintf("the result has %d KiB, which is past the advised 512 KiB: narrow it with prefix", len(answer.Encoded)>>10))
 		}
 		return answer, err
 	})
-}
-
-func (s *Service) trace(result *Result, req *Request) (map[string][]api.TraceEntry, error) {
-	all, err := s.candidates(result.view, result.layers, req)
-	trace := map[string][]api.TraceEntry{}
-	for _, c := range all {
-		trace[c.Key] = append(trace[c.Key], api.TraceEntry{Scope: c.layer.BundleID, Version: c.layer.Version, Value: c.Value})
-	}
-	return trace, err
 }
 
 // revealed is a secret version that a result refers to.

@@ -2,6 +2,7 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"iter"
 	"slices"
@@ -56,7 +57,6 @@ type Result struct {
 	Scope syntax.Scope
 
 	view   *mirror.View
-	layers []*mirror.Bundle
 	merged *merged
 	held   []*secret.Held // one for each of merged.targets
 	// at is the time by which they had expired or not.
@@ -87,36 +87,44 @@ func (s *Service) Evaluate(ctx context.Context, req *Request) (result *Result, e
 	return result, err
 }
 
-func (s *Service) evaluateAt(ctx context.Context, view *mirror.View, req *Request, hold holdFunc) (_ *Result, err error) {
-	r := &Result{Head: view.Head, Scope: req.scope, view: view}
-	tenant := view.Tenant(r.Scope.Tenant)
-	if tenant == nil || tenant.Key == nil {
-		return nil, api.Errorf(api.CodeNotFound, "there is no tenant %s", r.Scope.Tenant)
-	}
-	if r.Scope.Edition == "" {
-		r.Scope.Edition = tenant.Edition
-	}
-	r.layers = view.AppendLayers(make([]*mirror.Bundle, 0, 8), r.Scope)
-	if r.merged, err = s.merge(ctx, view, r.layers, req); err != nil {
+func (s *Service) evaluateAt(ctx context.Context, view *mirror.View, req *Request, hold holdFunc) (*Result, error) {
+	r, err := s.newResult(ctx, view, req)
+	if err != nil {
 		return nil, err
 	}
+	return r, s.holdSecrets(ctx, r, req, hold)
+}
+
+// newResult is [Service.merge] with the edition that the view gives the tenant.
+func (s *Service) newResult(ctx context.Context, view *mirror.View, req *Request) (*Result, error) {
+	request := req.scope
+	tenant := view.Tenant(request.Tenant)
+	if tenant == nil || tenant.Key == nil {
+		return nil, api.Errorf(api.CodeNotFound, "there is no tenant %s", request.Tenant)
+	}
+	request.Edition = cmp.Or(request.Edition, tenant.Edition)
+	return s.merge(ctx, view, request, req)
+}
+
+// holdSecrets looks up what a result refers to, and makes that part of its ETag.
+func (s *Service) holdSecrets(ctx context.Context, r *Result, req *Request, hold holdFunc) (err error) {
 	if r.ETag = r.merged.eTag; len(r.merged.targets) == 0 {
-		return r, nil
+		return nil
 	}
 	r.at = s.gate.Now()
 	identity := append(make([]byte, 0, 256), r.ETag...)
 	r.held = make([]*secret.Held, len(r.merged.targets))
-	s.secrets.HoldEntries(ctx, tenant.ID, r.merged.targets, !req.inline, r.held)
+	s.secrets.HoldEntries(ctx, r.Scope.Tenant, r.merged.targets, !req.inline, r.held)
 	for i, ref := range r.merged.targets {
 		if r.held[i] == nil {
-			if r.held[i], err = hold(ctx, tenant.ID, ref, !req.inline); err != nil {
-				return nil, err
+			if r.held[i], err = hold(ctx, r.Scope.Tenant, ref, !req.inline); err != nil {
+				return err
 			}
 		}
 		identity = r.held[i].AppendIdentity(identity, r.at)
 	}
 	r.ETag = hashTag(identity)
-	return r, nil
+	return nil
 }
 
 // whole reports whether the secrets are as they were at the result's revision.
@@ -191,4 +199,4 @@ func pointer(key string) string {
 
 // Detach lets go of the view that r was computed from, for a holder that
 // keeps r for long and needs no trace of it.
-func (r *Result) Detach() { r.view, r.layers = nil, nil }
+func (r *Result) Detach() { r.view = nil }

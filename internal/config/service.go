@@ -2,6 +2,7 @@ package config
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/maypok86/otter/v2"
 
@@ -20,20 +21,27 @@ const (
 
 // Service has the operations on configuration.
 //
-// Both caches are keyed by the ETags of bundle versions, which are immutable.
+// Both caches are keyed by the ETags of bundle versions and rules, which are immutable.
 // So nothing in them is ever wrong, and a write needs to evict nothing.
 type Service struct {
 	gate    *access.Gate
 	secrets *secret.Service
 	opened  *otter.Cache[string, items]
 	merged  *otter.Cache[string, *merged]
+	merges  atomic.Int64
+	// reviewed are the environments that take only drafts which another publishes.
+	reviewed []string
 }
 
+// Merges returns how many results were computed, and not found in the cache.
+func (s *Service) Merges() int64 { return s.merges.Load() }
+
 // New returns a Service. Call it before the gate's mirror runs.
-func New(gate *access.Gate, secrets *secret.Service) *Service {
+func New(gate *access.Gate, secrets *secret.Service, reviewed []string) *Service {
 	s := &Service{
-		gate:    gate,
-		secrets: secrets,
+		gate:     gate,
+		secrets:  secrets,
+		reviewed: reviewed,
 		opened: otter.Must(&otter.Options[string, items]{
 			MaximumWeight: openedBytes,
 			Weigher:       func(_ string, list items) uint32 { return uint32(list.size()) },
@@ -63,6 +71,8 @@ type bundle struct {
 	keys access.Keys
 	// quota is how many bundles its tenant may have.
 	quota int
+	// author tells the caller from others of the same name.
+	author string
 }
 
 // authorize is the first step of every operation on one bundle.
@@ -78,7 +88,7 @@ func (s *Service) authorize(ctx context.Context, a *access.Action, id string, ma
 	if err != nil {
 		return bundle{}, err
 	}
-	b := bundle{id: a.Resource, scope: scope, key: s.gate.Mirror.View().SharedKey, keys: keys}
+	b := bundle{id: a.Resource, scope: scope, key: s.gate.Mirror.View().SharedKey, keys: keys, author: a.Identity()}
 	if scope.Tenant != "" {
 		tenant, err := a.Enter(ctx, scope.Tenant)
 		if err != nil {
@@ -87,6 +97,15 @@ func (s *Service) authorize(ctx context.Context, a *access.Action, id string, ma
 		b.key, b.quota = tenant.Key, s.gate.LimitsOf(tenant).Bundles
 	}
 	return b, nil
+}
+
+// mayInspect is for lists, which skip what the caller may not read.
+func mayInspect(c *access.Caller, scope syntax.Scope) bool {
+	if scope.Tenant != "" && !c.Reaches(scope.Tenant) {
+		return false
+	}
+	_, err := c.MayInspect(scope)
+	return err == nil
 }
 
 // keyOf returns the key that seals a bundle of a view.

@@ -27,11 +27,14 @@ func (s *Service) Uses(ctx context.Context, tenant string, match func(syntax.Ref
 			return nil, err
 		}
 		for _, it := range list {
-			if it.Type != api.TypeReference {
-				continue
-			}
-			if ref, err := syntax.ParseReference(text(it.Value)); err == nil && match(ref) {
-				uses = append(uses, secret.Use{Bundle: b, Item: it.Item, Reference: ref})
+			// What a temporary item will give way to counts too.
+			for one := &it.Item; one != nil; one = one.RevertsTo {
+				if one.Type != api.TypeReference {
+					continue
+				}
+				if ref, err := syntax.ParseReference(text(one.Value)); err == nil && match(ref) {
+					uses = append(uses, secret.Use{Bundle: b, Item: *one, Reference: ref})
+				}
 			}
 		}
 	}
@@ -52,12 +55,10 @@ func (s *Service) MoveSecret(ctx context.Context, c *access.Caller, tenant strin
 		rewrite := func() (secret.Write, error) {
 			edits, err := s.rewrites(ctx, c, a, move)
 			a.Resource, a.Tenant, a.Reason = path, move.Tenant(), req.Reason
-			return func(ctx context.Context, ch *access.Change) (err error) {
-				for i := 0; i < len(edits) && err == nil; i++ {
-					_, err = s.apply(ctx, c, ch, edits[i], cmp.Or(req.Reason, "a secret has moved"))
-				}
-				return err
-			}, err
+			if err != nil {
+				return nil, err
+			}
+			return s.prepareWrite(ctx, c, a, edits, cmp.Or(req.Reason, "a secret has moved"), new([]api.BundleWritten))
 		}
 		// A move that is refused should not reach the vault.
 		if _, err = rewrite(); err == nil {
@@ -78,7 +79,7 @@ func (s *Service) MoveSecret(ctx context.Context, c *access.Caller, tenant strin
 
 // rewrites returns an edit for each bundle that refers to a secret that moves.
 func (s *Service) rewrites(ctx context.Context, c *access.Caller, a *access.Action, move *secret.PreparedMove) (edits []*edit, err error) {
-	changed := map[string][]api.Item{}
+	moved := map[string][]byte{} // the new text of each reference
 	for _, use := range move.Uses {
 		if keys, err := c.MayWrite(use.Bundle.Scope); err != nil || !keys.Has(use.Item.Key) {
 			return nil, api.Errorf(api.CodeDenied, "a move rewrites each reference to the secret, and the caller may not write one of them: its usage lists those that the caller may see")
@@ -88,22 +89,33 @@ func (s *Service) rewrites(ctx context.Context, c *access.Caller, a *access.Acti
 				return nil, err
 			}
 		}
-		id := use.Bundle.BundleID
-		if changed[id] == nil {
-			e := &edit{Options: Options{IfMatch: []string{use.Bundle.ETag}}, action: actionWrite, event: changelog.ConfigChanged}
+		if id := use.Bundle.BundleID; len(edits) == 0 || edits[len(edits)-1].id != id {
+			e := &edit{Options: Options{IfMatch: []string{use.Bundle.ETag}}, action: actionWrite, event: changelog.ConfigChanged, upkeep: true}
+			e.next = func(present items) items { return rewritten(present, moved) }
 			if e.bundle, err = s.authorize(ctx, a, id, c.MayWrite); err != nil {
 				return nil, err
 			}
 			edits = append(edits, e)
 		}
 		use.Reference.Path = move.To
-		use.Item.Value = syntax.AppendString(nil, use.Reference.String())
-		changed[id] = append(changed[id], use.Item)
+		moved[string(use.Item.Value)] = syntax.AppendString(nil, use.Reference.String())
 	}
-	for i := 0; i < len(edits) && err == nil; i++ {
-		err = edits[i].merge(changed[edits[i].id], nil)
+	return edits, nil
+}
+
+func rewritten(present items, moved map[string][]byte) items {
+	next := slices.Clone(present)
+	for i := range next {
+		for it := &next[i].Item; it != nil; it = it.RevertsTo {
+			if value := moved[string(it.Value)]; value != nil {
+				it.Value = value
+			}
+			if it.RevertsTo != nil {
+				it.RevertsTo = new(*it.RevertsTo)
+			}
+		}
 	}
-	return edits, err
+	return next
 }
 
 // needSoleOwner refuses to rewrite a shared reference that other tenants' own

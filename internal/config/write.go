@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -8,85 +9,100 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/changelog"
-	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
-const actionWrite = "config.write"
+const (
+	actionWrite    = "config.write"
+	actionDelete   = "config.delete"
+	actionRollback = "config.rollback"
+)
+
+func newWrite(req api.WriteBundle, options Options) edit {
+	options.Force = options.Force || req.Force
+	return edit{Options: options, action: actionWrite, event: changelog.ConfigChanged, draft: req.Draft}
+}
 
 // Merge sets and removes items, and keeps the others.
 func (s *Service) Merge(ctx context.Context, c *access.Caller, id string, req api.WriteBundle, options Options) (api.BundleWritten, error) {
-	return s.write(ctx, c, id, req.Reason, &edit{Options: options, action: actionWrite, event: changelog.ConfigChanged},
-		func(e *edit) error { return e.merge(req.Items, req.Remove) })
+	return s.write(ctx, c, id, req.Reason, newWrite(req, options), func(e *edit) error { return e.merge(req.Items, req.Remove) })
 }
 
 // Replace makes the given items the bundle's only ones.
 func (s *Service) Replace(ctx context.Context, c *access.Caller, id string, req api.WriteBundle, options Options) (api.BundleWritten, error) {
-	return s.write(ctx, c, id, req.Reason, &edit{Options: options, action: actionWrite, event: changelog.ConfigChanged},
-		func(e *edit) error {
-			if req.Items == nil || len(req.Remove) > 0 {
-				return api.Errorf(api.CodeMalformed, "a replacement needs items, and takes no remove")
-			}
-			given, err := checkItems(req.Items)
-			e.whole, e.named = true, given.keys()
-			e.next = func(context.Context, store.Reader, items) (items, error) { return withoutEmptyMetadata(given), nil }
-			return err
-		})
+	return s.write(ctx, c, id, req.Reason, newWrite(req, options), func(e *edit) error { return e.replace(req.Items, req.Remove) })
 }
 
 // Delete adds a version that records the bundle's deletion. Its history stays.
-func (s *Service) Delete(ctx context.Context, c *access.Caller, id, reason string, options Options) (api.BundleWritten, error) {
-	return s.write(ctx, c, id, reason, &edit{Options: options, action: "config.delete", event: changelog.ConfigDeleted},
-		func(e *edit) error {
-			e.next = func(context.Context, store.Reader, items) (items, error) { return nil, nil }
-			return nil
-		})
+func (s *Service) Delete(ctx context.Context, c *access.Caller, id string, req api.DeleteBundle, options Options) (api.BundleWritten, error) {
+	return s.write(ctx, c, id, req.Reason, edit{Options: options, action: actionDelete, draft: req.Draft}, func(e *edit) error {
+		e.delete()
+		return nil
+	})
 }
 
 // Rollback adds a version with the items of an older one. The target says
 // what the result will be, so If-Match is honoured but not required.
 func (s *Service) Rollback(ctx context.Context, c *access.Caller, req api.RollbackBundle, options Options) (api.BundleWritten, error) {
-	return s.write(ctx, c, req.BundleID, req.Reason, &edit{Options: options, action: "config.rollback", event: changelog.ConfigRolledBack},
+	return s.write(ctx, c, req.BundleID, req.Reason, edit{Options: options, action: actionRollback, event: changelog.ConfigRolledBack, draft: req.Draft, whole: true},
 		func(e *edit) error {
 			if req.TargetVersion < 1 {
 				return api.Errorf(api.CodeInvalid, "targetVersion must be 1 or more")
 			}
-			e.whole = true
-			e.next = func(ctx context.Context, r store.Reader, _ items) (items, error) {
-				v, err := findVersion(ctx, r, e.id, req.TargetVersion)
-				if err != nil {
-					return nil, err
-				}
-				target, err := s.content(e.bundle, v)
-				return slices.Clone(target), err
+			v, err := findVersion(ctx, s.gate.DB.Reader, e.id, req.TargetVersion)
+			if err != nil {
+				return err
 			}
-			return nil
+			if v.PublishedAt.IsZero() {
+				return api.Errorf(api.CodeInvalid, "version %d of the bundle %s has never been published, so there is no going back to it", v.Version, e.id)
+			}
+			e.key = s.gate.KeyFor(ctx, e.scope.Tenant, e.key, v.Sealed)
+			target, err := s.content(e.bundle, v)
+			target = target.unexpired(s.gate.Now())
+			e.next = func(items) items { return slices.Clone(target) }
+			return err
 		})
 }
 
 // write authorizes an edit, has prepare complete it, and commits it.
-func (s *Service) write(ctx context.Context, c *access.Caller, id, reason string, e *edit, prepare func(*edit) error) (api.BundleWritten, error) {
+func (s *Service) write(ctx context.Context, c *access.Caller, id, reason string, e edit, prepare func(*edit) error) (api.BundleWritten, error) {
 	name := e.action
-	if e.DryRun {
-		name = "config.dryrun"
+	if e.draft {
+		name = actionDraft
 	}
-	return access.Do(c, name, id, func(a *access.Action) (written api.BundleWritten, err error) {
+	return access.Do(c, e.auditedAs(name), id, func(a *access.Action) (written api.BundleWritten, err error) {
 		if e.bundle, err = s.authorize(ctx, a, id, c.MayWrite); err != nil {
 			return written, err
 		}
 		if err := syntax.Reason(reason); err != nil {
 			return written, err
 		}
-		if err := prepare(e); err != nil {
+		if err := prepare(&e); err != nil {
 			return written, err
 		}
 		a.Reason = reason
-		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
-			written, err = s.apply(ctx, c, ch, e, reason)
-			return err
-		})
+		set, err := s.commit(ctx, c, a, []*edit{&e}, nil, e.DryRun)
+		if err == nil {
+			written = set.Bundles[0]
+			written.Impact = set.Impact
+		}
 		return written, err
 	})
+}
+
+func (e *edit) delete() {
+	e.action, e.event, e.deletes = actionDelete, changelog.ConfigDeleted, true
+	e.next = func(items) items { return nil }
+}
+
+func (e *edit) replace(set []api.Item, remove []string) error {
+	if set == nil || len(remove) > 0 {
+		return api.Errorf(api.CodeMalformed, "a replacement needs items, and takes no remove")
+	}
+	given, err := checkItems(set)
+	e.whole, e.named = true, given.keys()
+	e.next = func(items) items { return withoutCleared(slices.Clone(given)) }
+	return err
 }
 
 func (e *edit) merge(set []api.Item, remove []string) error {
@@ -108,26 +124,31 @@ func (e *edit) merge(set []api.Item, remove []string) error {
 		}
 		removed[key], e.named[key] = true, true
 	}
-	e.next = func(_ context.Context, _ store.Reader, present items) (items, error) {
+	e.next = func(present items) items {
 		next := slices.Clone(given)
 		for _, old := range present {
 			if it := next[:len(given)].find(old.Key); it == nil && !removed[old.Key] {
 				next = append(next, old)
-			} else if it != nil && it.Metadata == nil {
-				it.Metadata = old.Metadata
+			} else if it != nil {
+				if it.SchemaRef = cmp.Or(it.SchemaRef, old.SchemaRef); it.Metadata == nil {
+					it.Metadata = old.Metadata
+				}
 			}
 		}
 		next.sort()
-		return withoutEmptyMetadata(next), nil
+		return withoutCleared(next)
 	}
 	return nil
 }
 
-// withoutEmptyMetadata gives "no metadata" one stored form.
-func withoutEmptyMetadata(list items) items {
+// withoutCleared gives "no metadata" and "no schema" one stored form each.
+func withoutCleared(list items) items {
 	for i := range list {
 		if string(list[i].Metadata) == "{}" {
 			list[i].Metadata = nil
+		}
+		if list[i].SchemaRef == api.NoSchema {
+			list[i].SchemaRef = ""
 		}
 	}
 	return list

@@ -109,10 +109,13 @@ func (h *Hub) notify(step mirror.Step) {
 				h.wake(topic{kind: kindPolicy}, syntax.Scope{})
 			case changelog.Tenant:
 				h.wakeScope(syntax.Scope{Tenant: event.Resource})
+			case changelog.Rule:
+				h.wakeScope(syntax.Scope{Tenant: event.Tenant})
 			case changelog.Config:
 				// The mirror has parsed it before; were it broken, all would wake.
-				scope, _ := syntax.ParseScope(event.Resource)
-				h.wakeScope(scope)
+				if scope, _ := syntax.ParseScope(event.Resource); !event.Type.Unserved() {
+					h.wakeScope(scope)
+				}
 			}
 		}
 	}

@@ -1,10 +1,11 @@
-// Package expression compiles and runs the CEL conditions that users write.
-// Each has a limit on its size and on its cost.
+// Package expression compiles and runs the CEL conditions and the JSON Schemas
+// that users write. Each has a limit on its size and on its cost.
 //
 // Of Keywell's packages it imports only api.
 package expression
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -12,6 +13,8 @@ import (
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/ext"
+
+	"cel.dev/cel-go/interpreter"
 
 	"github.com/keywell-project/keywell/api"
 )
@@ -48,7 +51,8 @@ func New(variables Variables) Language {
 
 // Condition is an expression that is true or false. It is safe for concurrent use.
 type Condition struct {
-	Text    string
+	Text string
+	Inputs
 	program cel.Program
 }
 
@@ -69,7 +73,7 @@ func (l Language) Compile(field, text string) (*Condition, error) {
 	if err != nil {
 		return nil, api.Errorf(api.CodeInvalid, "%s: %v", field, err)
 	}
-	return &Condition{text, program}, nil
+	return &Condition{text, inputsOf(ast.NativeRep()), program}, nil
 }
 
 // Holds evaluates the condition. A variable that values lacks is an error,
@@ -80,4 +84,10 @@ func (c *Condition) Holds(values map[string]any) (bool, error) {
 		err = fmt.Errorf("the result is of type %s", result.Type().TypeName())
 	}
 	return result == types.True, err
+}
+
+// OverCost reports whether an error of [Condition.Holds] is the cost limit's.
+func OverCost(err error) bool {
+	_, over := errors.AsType[interpreter.EvalCancelledError](err)
+	return over
 }

@@ -6,7 +6,6 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/config"
-	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 func (x *exchange) setETag(tag string) {
@@ -17,9 +16,9 @@ func (x *exchange) setETag(tag string) {
 
 // write runs a write of a bundle, with the request's body decoded into req.
 func (x *exchange) write(req any, method func(config.Options) (api.BundleWritten, error)) error {
-	options := config.Options{IfMatch: syntax.ETags(x.header("If-Match")), DryRun: x.flag("dryRun")}
-	if x.badParam != nil {
-		return x.badParam
+	options, err := x.options()
+	if err != nil {
+		return err
 	}
 	if err := x.decode(req); err != nil {
 		return err
@@ -29,9 +28,9 @@ func (x *exchange) write(req any, method func(config.Options) (api.BundleWritten
 	return x.reply(written, err)
 }
 
-func writeBundle(method func(context.Context, *access.Caller, string, api.WriteBundle, config.Options) (api.BundleWritten, error)) func(*exchange) error {
+func writeBundle[Req any](method func(context.Context, *access.Caller, string, Req, config.Options) (api.BundleWritten, error)) func(*exchange) error {
 	return func(x *exchange) error {
-		var req api.WriteBundle
+		var req Req
 		return x.write(&req, func(options config.Options) (api.BundleWritten, error) {
 			return method(x.ctx, x.caller, x.r.PathValue("scope"), req, options)
 		})
@@ -40,11 +39,9 @@ func writeBundle(method func(context.Context, *access.Caller, string, api.WriteB
 
 func (s Services) deleteBundle(x *exchange) error {
 	// Not every client can send a body with DELETE.
-	req := struct {
-		Reason string `json:"reason"`
-	}{x.params.Get("reason")}
+	req := api.DeleteBundle{Reason: x.params.Get("reason"), Draft: x.flag("draft")}
 	return x.write(&req, func(options config.Options) (api.BundleWritten, error) {
-		return s.Config.Delete(x.ctx, x.caller, x.r.PathValue("scope"), req.Reason, options)
+		return s.Config.Delete(x.ctx, x.caller, x.r.PathValue("scope"), req, options)
 	})
 }
 

@@ -11,7 +11,7 @@ import (
 )
 
 func (s Services) resolve(x *exchange) error {
-	options := config.ResolveOptions{Trace: x.flag("trace"), Inline: x.params.Has("secrets"), IfNoneMatch: syntax.ETags(x.header("If-None-Match"))}
+	options := config.ResolveOptions{Trace: x.flag("trace"), Inline: x.params.Has("secrets"), IfNoneMatch: syntax.ETags(x.header("If-None-Match")), At: x.params.Get("at")}
 	if options.Inline && x.params.Get("secrets") != "inline" {
 		x.refuseParam("secrets", "inline")
 	}

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"slices"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
@@ -30,7 +31,7 @@ func private(method, path, action, params string, handle func(*exchange) error) 
 }
 
 func (s Services) routes() []route {
-	return append([]route{
+	return slices.Concat([]route{
 		{method: "GET", path: "/healthz", handle: s.health, public: true},
 		{method: "GET", path: "/readyz", handle: s.readiness, public: true},
 
@@ -47,17 +48,17 @@ func (s Services) routes() []route {
 		private("POST", "/v1/secret/move", "secret.move", "", inTenant(s.Config.MoveSecret)),
 		private("POST", "/v1/vaults/{id}/prune", "vault.prune", "", putInTenant(s.Secrets.Prune)),
 
-		private("GET", "/v1/resolve", "config.resolve", queryParams+" trace secrets", s.resolve),
+		private("GET", "/v1/resolve", "config.resolve", queryParams+" trace secrets at", s.resolve),
 		private("GET", "/v1/watch", "config.watch", queryParams, s.watch),
 		private("GET", "/v1/bundles", "config.list", pageParams, paged(s.Config.List)),
 		private("GET", "/v1/bundles/{scope}", "config.read", "version", s.getBundle),
-		private("POST", "/v1/bundles/{scope}", "config.write", "dryRun", writeBundle(s.Config.Merge)),
-		private("PUT", "/v1/bundles/{scope}", "config.write", "dryRun", writeBundle(s.Config.Replace)),
-		private("DELETE", "/v1/bundles/{scope}", "config.delete", "dryRun reason", s.deleteBundle),
+		private("POST", "/v1/bundles/{scope}", "config.write", "dryRun force", writeBundle(s.Config.Merge)),
+		private("PUT", "/v1/bundles/{scope}", "config.write", "dryRun force", writeBundle(s.Config.Replace)),
+		private("DELETE", "/v1/bundles/{scope}", "config.delete", "dryRun reason draft", s.deleteBundle),
 		private("GET", "/v1/bundles/{scope}/history", "config.history", pageParams, s.history),
 		private("GET", "/v1/bundles/{scope}/diff", "config.diff", "from to", s.diff),
 		private("POST", "/v1/rollback", "config.rollback", "dryRun", s.rollback),
-		private("POST", "/v1/changes", "changes.apply", "", inTenant(s.Config.Apply)),
+		private("POST", "/v1/changes", "changes.apply", "dryRun force", s.applyChanges),
 
 		private("POST", "/v1/tenants", "tenant.create", "", withBody(s.Gate.CreateTenant)),
 		private("GET", "/v1/tenants", "tenant.list", pageParams, paged(s.Gate.Tenants)),
@@ -84,7 +85,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),
 		private("POST", "/v1/backup", "backup.create", "", s.backup),
 		private("GET", "/metrics", "metrics.read", "", s.metrics),
-	}, s.auditRoutes()...)
+	}, s.changeRoutes(), s.auditRoutes())
 }
 
 // withBody is the handler of a method that takes the request's body.

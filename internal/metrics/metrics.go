@@ -16,6 +16,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/config"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/redis"
 	"github.com/keywell-project/keywell/internal/secret"
@@ -26,6 +27,7 @@ import (
 type Sources struct {
 	Mirror  *mirror.Mirror
 	Secrets *secret.Service
+	Config  *config.Service
 	Sinks   *sink.Service
 	Redis   *redis.Link
 }
@@ -64,6 +66,8 @@ func New(from Sources) *Metrics {
 			Name: "keywell_secret_loads_total", Help: "Secrets that the node did not hold, by where it got them.", ConstLabels: prometheus.Labels{"source": source},
 		}, func() float64 { return float64(count.Load()) })
 	}
+	auto.NewCounterFunc(prometheus.CounterOpts{Name: "keywell_resolve_merges_total", Help: "Results that were computed, and not found in the cache."},
+		func() float64 { return float64(from.Config.Merges()) })
 	return &Metrics{
 		Handler: promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
 		lastBackup: auto.NewGauge(prometheus.GaugeOpts{

@@ -14,15 +14,18 @@ import (
 
 // builder makes the next View from a copy of the last.
 type builder struct {
-	root         *seal.Root
-	view         *View
-	wrapped      edit[string, []store.Key]
-	objects      edit[objectKey, store.Object]
-	tenants      edit[string, *Tenant]
-	tokens       edit[string, *Token]
-	tokensByHash edit[TokenHash, *Token]
-	policies     edit[string, *Policy]
-	bundles      edit[slot, []*Bundle]
+	root          *seal.Root
+	view          *View
+	wrapped       edit[string, []store.Key]
+	objects       edit[objectKey, store.Object]
+	tenants       edit[string, *Tenant]
+	tokens        edit[string, *Token]
+	tokensByHash  edit[TokenHash, *Token]
+	policies      edit[string, *Policy]
+	rules         edit[string, *Rule]
+	rulesByTenant edit[string, []*Rule]
+	schemas       edit[string, *Schema]
+	bundles       edit[slot, []*Bundle]
 }
 
 type objectKey struct {
@@ -36,6 +39,7 @@ func newBuilder(root *seal.Root, from View, head store.Head) *builder {
 	b.wrapped.table, b.objects.table, b.tenants.table = &from.wrapped, &from.objects, &from.tenants
 	b.tokens.table, b.tokensByHash.table = &from.tokens, &from.tokensByHash
 	b.policies.table, b.bundles.table = &from.policies, &from.bundles
+	b.rules.table, b.rulesByTenant.table, b.schemas.table = &from.rules, &from.rulesByTenant, &from.schemas
 	return b
 }
 
@@ -108,7 +112,7 @@ func (b *builder) apply(ctx context.Context, r store.Reader, entries []changelog
 	for _, entry := range entries {
 		for _, event := range entry.Events {
 			changed := resource{event.Type.Subject(), event.Tenant, event.Resource}
-			if changed.subject == changelog.Secret || refreshed[changed] {
+			if changed.subject == changelog.Secret || event.Type.Unserved() || refreshed[changed] {
 				continue
 			}
 			refreshed[changed], b.view.rowsOf = true, b.view.Head
@@ -142,9 +146,21 @@ func (b *builder) refresh(ctx context.Context, r store.Reader, event changelog.E
 		key = objectKey{store.KindToken, id}
 	case changelog.Policy:
 		key, b.view.PoliciesOf = objectKey{store.KindPolicy, QualifiedName(event.Tenant, id)}, b.view.Head
+	case changelog.Rule:
+		// Either the operator or the tenant in the rule's scope owns it.
+		if err := b.reread(ctx, r, objectKey{store.KindRule, QualifiedName("", id)}); err != nil {
+			return err
+		}
+		key = objectKey{store.KindRule, QualifiedName(event.Tenant, id)}
+	case changelog.Schema:
+		key = objectKey{store.KindSchema, QualifiedName(event.Tenant, id)}
 	default:
 		return nil
 	}
+	return b.reread(ctx, r, key)
+}
+
+func (b *builder) reread(ctx context.Context, r store.Reader, key objectKey) error {
 	row, err := r.Object(ctx, key.kind, key.name)
 	if err != nil {
 		return err
@@ -164,6 +180,10 @@ func (b *builder) setObject(key objectKey, row *store.Object) error {
 		return b.setToken(key.name, row)
 	case store.KindPolicy:
 		return b.setPolicy(key.name, row)
+	case store.KindRule:
+		return b.setRule(key.name, row)
+	case store.KindSchema:
+		return b.setSchema(key.name, row)
 	default:
 		return nil // of a newer node
 	}
@@ -220,7 +240,7 @@ func (b *builder) setBundle(id string, current *store.BundleVersion) error {
 	bundles := slices.DeleteFunc(slices.Clone(b.view.bundles.get(at)), func(old *Bundle) bool { return old.BundleID == id })
 	tenant := b.view.Tenant(scope.Tenant)
 	if current != nil && !current.Deleted && (scope.Tenant == "" || tenant != nil && tenant.Key != nil) {
-		bundles = append(bundles, &Bundle{*current, scope})
+		bundles = append(bundles, &Bundle{BundleVersion: *current, Scope: scope})
 		b.view.ranks |= 1 << scope.Rank()
 	}
 	if len(bundles) == 0 {

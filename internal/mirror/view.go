@@ -25,13 +25,16 @@ type View struct {
 	// recalled says that the view comes from the snapshot.
 	recalled bool
 
-	wrapped      table[string, []store.Key] // by owner
-	objects      table[objectKey, store.Object]
-	policies     table[string, *Policy]
-	tenants      table[string, *Tenant]
-	tokens       table[string, *Token]
-	tokensByHash table[TokenHash, *Token]
-	bundles      table[slot, []*Bundle]
+	wrapped       table[string, []store.Key] // by owner
+	objects       table[objectKey, store.Object]
+	policies      table[string, *Policy]
+	rules         table[string, *Rule]
+	rulesByTenant table[string, []*Rule]
+	schemas       table[string, *Schema]
+	tenants       table[string, *Tenant]
+	tokens        table[string, *Token]
+	tokensByHash  table[TokenHash, *Token]
+	bundles       table[slot, []*Bundle]
 	// ranks has a bit for each rank that a bundle may have.
 	ranks uint64
 }

@@ -73,11 +73,11 @@ func (t Trimmer) trimBundles(ctx context.Context) error {
 		if err != nil || len(outdated) == 0 {
 			return err
 		}
-		err = t.DB.Write(ctx, func(_ context.Context, tx *store.Tx) error {
-			for _, versions := range outdated {
-				tx.TrimBundle(versions)
+		err = t.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
+			for i := 0; i < len(outdated) && err == nil; i++ {
+				err = tx.TrimBundle(ctx, outdated[i])
 			}
-			return nil
+			return err
 		})
 		if err != nil {
 			return err

@@ -124,6 +124,15 @@ func (p *PreparedPut) plan(ctx context.Context, r store.Reader, now time.Time) (
 	return secret, cmp.Or(p.mayUse(secret.Vault), checkCAS(secret, p.req.CAS))
 }
 
+// Rehearse checks the put against the secret as it is, and stores nothing.
+func (p *PreparedPut) Rehearse(ctx context.Context) (api.SecretWritten, error) {
+	secret, err := p.plan(ctx, p.gate.DB.Reader, p.gate.Now())
+	if err != nil {
+		return api.SecretWritten{}, err
+	}
+	return api.SecretWritten{Version: secret.LatestVersion + 1}, nil
+}
+
 // Stage sets the values in the secret's vault, if that is an outside one.
 func (p *PreparedPut) Stage(ctx context.Context, a *access.Action) error {
 	if len(p.vaults) == 0 {

@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"regexp"
+	"slices"
 	"time"
 
 	"go.yaml.in/yaml/v3"
@@ -17,6 +18,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/audit"
 	"github.com/keywell-project/keywell/internal/backup"
+	"github.com/keywell-project/keywell/internal/config"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/retention"
 	"github.com/keywell-project/keywell/internal/secret"
@@ -65,6 +67,10 @@ type Settings struct {
 type File struct {
 	// ProtectedEnvs is prod and production when nil.
 	ProtectedEnvs []string `yaml:"protectedEnvs"`
+	// RequireReview are those of ProtectedEnvs that take only drafts which
+	// someone other than their author publishes.
+	RequireReview []string        `yaml:"requireReview"`
+	Snapshots     config.Schedule `yaml:"snapshots"`
 	// ServeStaleFor is how long a node answers from memory in an outage: ten
 	// minutes when nil.
 	ServeStaleFor *time.Duration       `yaml:"serveStaleFor"`
@@ -121,7 +127,7 @@ func (f File) check() error {
 	if t := f.Timers; min(t.AllocationAudit, t.RemovalGrace, t.ExpiryWarning, t.VaultPoll) < 0 {
 		return errors.New("the durations in timers must not be negative")
 	}
-	return f.Backups.Check()
+	return cmp.Or(f.Backups.Check(), f.Snapshots.Check())
 }
 
 // complete checks the settings and fills in their defaults.
@@ -137,6 +143,11 @@ func (s *Settings) complete() error {
 	}
 	if s.ProtectedEnvs == nil {
 		s.ProtectedEnvs = []string{"prod", "production"}
+	}
+	for _, env := range s.RequireReview {
+		if !slices.Contains(s.ProtectedEnvs, env) {
+			return fmt.Errorf("requireReview names %s, which is not among protectedEnvs", env)
+		}
 	}
 	host, _, err := net.SplitHostPort(s.Listen)
 	switch {

@@ -97,13 +97,13 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	}
 	services.Secrets = secret.New(secret.Settings{Gate: gate, Redis: o.redis, Vaults: o.vaults, Delays: s.settings.Timers})
 	services.Keys = rekey.Service{Gate: gate}
-	services.Config = config.New(gate, services.Secrets)
+	services.Config = config.New(gate, services.Secrets, s.settings.RequireReview)
 	services.Hub = delivery.NewHub(gate.Mirror, services.Config, s.settings.Heartbeat, gate.Now)
 	services.Backups = backup.New(gate)
 	if services.Sinks, err = sink.New(ctx, gate, logger, o.sinks); err != nil {
 		return services, err
 	}
-	services.Metrics = metrics.New(metrics.Sources{Mirror: gate.Mirror, Secrets: services.Secrets, Sinks: services.Sinks, Redis: o.redis})
+	services.Metrics = metrics.New(metrics.Sources{Mirror: gate.Mirror, Secrets: services.Secrets, Config: services.Config, Sinks: services.Sinks, Redis: o.redis})
 	modes := watchModes(gate, logger, s.dir.file(modesFile))
 
 	if o.redis != nil {
@@ -127,9 +127,12 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	s.run(services.Secrets.Run)
 	s.run(func(ctx context.Context) {
 		timers := timer.Runner{DB: gate.DB, Node: gate.Audit.Node, Now: gate.Now, Logger: logger, Fit: gate.Mirror.Following}
-		timers.Run(ctx, append(services.Secrets.Jobs(), services.Keys.Job())...)
+		timers.Run(ctx, append(services.Secrets.Jobs(), services.Keys.Job(), services.Config.Job())...)
 	})
 	s.run(retention.Trimmer{Settings: s.settings.Retention, DB: gate.DB, Sinks: services.Sinks, Logger: logger, Now: gate.Now}.Run)
+	if s.settings.Snapshots.Every > 0 {
+		s.run(func(ctx context.Context) { services.Config.TakeSnapshots(ctx, s.settings.Snapshots, logger) })
+	}
 	if s.settings.Backups.To != "" {
 		s.run(func(ctx context.Context) {
 			services.Backups.Run(ctx, s.settings.Backups, logger, services.Metrics.BackupMade)

@@ -10,18 +10,27 @@ import (
 // BundleVersion is one version of a bundle.
 type BundleVersion struct {
 	api.BundleVersion
+	// Author tells apart writers who have the same name.
+	Author string
+	// Outline hints at the keys in Sealed, and gives none away.
+	Outline []byte
 	// Sealed holds the items, or in a history the keys that changed.
 	Sealed []byte
 }
 
 func (v *BundleVersion) columns() []any {
-	return []any{&v.BundleID, &v.Version, &v.ETag, flag{&v.Deleted}, &v.Revision, instant{&v.CreatedAt}, &v.CreatedBy, &v.Reason, &v.Sealed}
+	return []any{
+		&v.BundleID, &v.Version, &v.ETag, flag{&v.Deleted}, &v.Revision, instant{&v.CreatedAt}, &v.CreatedBy, &v.Author, &v.Reason,
+		&v.Base, instant{&v.PublishedAt}, &v.PublishedBy, &v.State, &v.Outline, &v.Sealed,
+	}
 }
 
 const (
-	selectBundleVersion = `SELECT v.scope, v.version, v.etag, v.deleted, v.revision, v.created_at, v.created_by, v.reason`
-	selectCurrentBundle = selectBundleVersion + `, v.sealed_items
-		FROM bundles b JOIN bundle_versions v ON v.scope = b.scope AND v.version = b.current_version`
+	selectBundleVersion = `SELECT v.scope, v.version, v.etag, v.deleted, v.revision, v.created_at, v.created_by, v.author, v.reason,
+		v.base, v.published_at, v.published_by,
+		CASE WHEN v.draft = 1 THEN 'draft' WHEN v.version = b.current_version THEN 'published' ELSE 'deprecated' END, v.outline`
+	fromBundleVersions  = ` FROM bundles b JOIN bundle_versions v ON v.scope = b.scope`
+	selectCurrentBundle = selectBundleVersion + `, v.sealed_items` + fromBundleVersions + ` AND v.version = b.current_version`
 )
 
 // Bundle returns a bundle's current version, which may record its deletion.
@@ -37,48 +46,90 @@ func (r Reader) AllBundles(ctx context.Context) ([]BundleVersion, error) {
 // BundlesChanged reports whether a bundle that can apply to a tenant has changed
 // after a revision.
 func (r Reader) BundlesChanged(ctx context.Context, tenant string, after int64) (bool, error) {
-	count, err := number(ctx, r, `SELECT count(*) FROM bundles b JOIN bundle_versions v ON v.scope = b.scope AND v.version = b.current_version
-		WHERE b.tenant IN ('', $1) AND v.revision > $2`, tenant, after)
+	count, err := number(ctx, r, `SELECT count(*) FROM bundles WHERE tenant IN ('', $1) AND revision > $2`, tenant, after)
 	return count > 0, err
 }
 
 // BundleVersion returns one version with its items.
 func (r Reader) BundleVersion(ctx context.Context, scope string, version int) (*BundleVersion, error) {
 	return one(ctx, r, (*BundleVersion).columns,
-		selectBundleVersion+`, v.sealed_items FROM bundle_versions v WHERE scope = $1 AND version = $2`, scope, int64(version))
+		selectBundleVersion+`, v.sealed_items`+fromBundleVersions+` WHERE b.scope = $1 AND v.version = $2`, scope, int64(version))
 }
 
 // BundleHistory returns up to limit versions before a number, newest first,
 // each with the keys that it changed.
 func (r Reader) BundleHistory(ctx context.Context, scope string, before int64, limit int) ([]BundleVersion, error) {
-	return all(ctx, r, (*BundleVersion).columns, selectBundleVersion+`, v.sealed_keys
-		FROM bundle_versions v WHERE scope = $1 AND version < $2 ORDER BY version DESC LIMIT $3`, scope, before, limit)
+	return all(ctx, r, (*BundleVersion).columns,
+		selectBundleVersion+`, v.sealed_keys`+fromBundleVersions+` WHERE b.scope = $1 AND v.version < $2 ORDER BY v.version DESC LIMIT $3`, scope, before, limit)
 }
 
-// InsertBundleVersion adds a version and makes it the current one.
-func (tx *Tx) InsertBundleVersion(tenant string, v api.BundleVersion, sealedItems, sealedKeys []byte) {
-	tx.exec(`INSERT INTO bundle_versions (scope, version, etag, deleted, revision, created_at, created_by, reason, sealed_keys, sealed_items)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`,
-		v.BundleID, v.Version, v.ETag, bit(v.Deleted), v.Revision, micros(v.CreatedAt), v.CreatedBy, v.Reason, sealedKeys, sealedItems)
-	tx.exec(`INSERT INTO bundles (scope, tenant, current_version) VALUES ($1, $2, $3)
-		ON CONFLICT (scope) DO UPDATE SET current_version = excluded.current_version`, v.BundleID, tenant, v.Version)
+const selectDrafts = selectBundleVersion + `, v.sealed_keys` + fromBundleVersions + ` WHERE v.draft = 1`
+
+// Drafts returns a bundle's drafts, oldest first, each with the keys that it changes.
+func (r Reader) Drafts(ctx context.Context, scope string) ([]BundleVersion, error) {
+	return all(ctx, r, (*BundleVersion).columns, selectDrafts+` AND v.scope = $1 ORDER BY v.version`, scope)
+}
+
+// AllDrafts is [Reader.Drafts] for every bundle.
+func (r Reader) AllDrafts(ctx context.Context) ([]BundleVersion, error) {
+	return all(ctx, r, (*BundleVersion).columns, selectDrafts)
+}
+
+// LatestBundleVersion returns the highest number that a bundle has given out.
+func (r Reader) LatestBundleVersion(ctx context.Context, scope string) (int, error) {
+	latest, err := number(ctx, r, `SELECT coalesce(max(version), 0) FROM bundle_versions WHERE scope = $1`, scope)
+	return int(latest), err
+}
+
+// SaveBundleVersion adds a version, or replaces the draft of its number. Unless
+// it is a draft, it becomes the current one.
+func (tx *Tx) SaveBundleVersion(tenant string, v WholeBundleVersion) {
+	draft := v.State == api.BundleDraft
+	tx.exec(`INSERT INTO bundle_versions (scope, version, etag, deleted, draft, base, revision, created_at, created_by, author, published_at, published_by, reason, outline, sealed_keys, sealed_items)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)
+		ON CONFLICT (scope, version) DO UPDATE SET etag = excluded.etag, draft = excluded.draft, revision = excluded.revision,
+		published_at = excluded.published_at, published_by = excluded.published_by, sealed_keys = excluded.sealed_keys, sealed_items = excluded.sealed_items`,
+		v.BundleID, v.Version, v.ETag, bit(v.Deleted), bit(draft), v.Base, v.Revision, micros(v.CreatedAt), v.CreatedBy, v.Author,
+		micros(v.PublishedAt), v.PublishedBy, v.Reason, v.Outline, v.SealedKeys, v.Sealed)
+	if draft {
+		tx.exec(`INSERT INTO bundles (scope, tenant, current_version, revision, kept_from) VALUES ($1, $2, 0, 0, 0) ON CONFLICT (scope) DO NOTHING`, v.BundleID, tenant)
+		return
+	}
+	tx.exec(`INSERT INTO bundles (scope, tenant, current_version, revision, kept_from) VALUES ($1, $2, $3, $4, 0)
+		ON CONFLICT (scope) DO UPDATE SET current_version = excluded.current_version, revision = excluded.revision`, v.BundleID, tenant, v.Version, v.Revision)
+}
+
+// DiscardDraft makes a draft a version that was never published.
+func (tx *Tx) DiscardDraft(scope string, version int) {
+	tx.exec(`UPDATE bundle_versions SET draft = 0 WHERE scope = $1 AND version = $2`, scope, version)
 }
 
 // Outdated is the versions of a bundle before a number.
 type Outdated struct {
 	Scope  string
 	Before int
+	// Revision is the one that published the version Before.
+	Revision int64
 }
+
+const snapshotCovers = `(s.tenant IN ('', b.tenant) OR b.tenant = '')`
 
 // OutdatedBundles returns, for up to limit bundles, the versions that had been
-// replaced by a time. The one that stood then is not among them.
+// replaced by a time and that no snapshot needs.
 func (r Reader) OutdatedBundles(ctx context.Context, by time.Time, limit int) ([]Outdated, error) {
-	return all(ctx, r, func(o *Outdated) []any { return []any{&o.Scope, &o.Before} },
-		`SELECT v.scope, max(v.version) FROM bundle_versions v JOIN bundles b ON b.scope = v.scope
-		WHERE v.created_at < $1 AND v.version <= b.current_version GROUP BY v.scope HAVING count(*) > 1 LIMIT $2`, micros(by), limit)
+	return all(ctx, r, func(o *Outdated) []any { return []any{&o.Scope, &o.Before, &o.Revision} },
+		`SELECT v.scope, max(v.version), max(v.revision)`+fromBundleVersions+` WHERE v.published_at > 0 AND v.published_at < $1
+		AND NOT EXISTS (SELECT 1 FROM snapshots s WHERE s.revision < v.revision AND `+snapshotCovers+`)
+		GROUP BY v.scope HAVING count(*) > 1 LIMIT $2`, micros(by), limit)
 }
 
-// TrimBundle removes outdated versions.
-func (tx *Tx) TrimBundle(o Outdated) {
+// TrimBundle removes outdated versions, unless a snapshot has come to need them.
+func (tx *Tx) TrimBundle(ctx context.Context, o Outdated) error {
+	needed, err := number(ctx, tx.Reader, `SELECT count(*) FROM bundles b, snapshots s WHERE b.scope = $1 AND s.revision < $2 AND `+snapshotCovers, o.Scope, o.Revision)
+	if err != nil || needed > 0 {
+		return err
+	}
 	tx.exec(`DELETE FROM bundle_versions WHERE scope = $1 AND version < $2`, o.Scope, o.Before)
+	tx.exec(`UPDATE bundles SET kept_from = $1 WHERE scope = $2 AND kept_from < $1`, o.Revision, o.Scope)
+	return nil
 }

@@ -10,6 +10,8 @@ const (
 	KindTenant Kind = "tenant"
 	KindToken  Kind = "token"
 	KindPolicy Kind = "policy"
+	KindRule   Kind = "rule"
+	KindSchema Kind = "schema"
 )
 
 // Object is a small thing that every node holds. Its content is sealed, so the
@@ -47,7 +49,7 @@ func (r Reader) CountObjects(ctx context.Context, kind Kind, tenant string) (int
 func (tx *Tx) SaveObject(o Object) {
 	tx.touch(o.Kind, o.Name)
 	tx.exec(`INSERT INTO objects (kind, name, tenant, sealed) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (kind, name) DO UPDATE SET sealed = excluded.sealed`, string(o.Kind), o.Name, o.Tenant, o.Sealed)
+		ON CONFLICT (kind, name) DO UPDATE SET tenant = excluded.tenant, sealed = excluded.sealed`, string(o.Kind), o.Name, o.Tenant, o.Sealed)
 }
 
 // DeleteObject removes an object.

@@ -33,16 +33,20 @@ func (r Reader) CountSecrets(ctx context.Context, tenant string) (int64, error) 
 	return number(ctx, r, `SELECT count(*) FROM secrets WHERE tenant = $1`, tenant)
 }
 
-// CountBundles returns how many bundles a tenant has that are not deleted.
-func (r Reader) CountBundles(ctx context.Context, tenant string) (int64, error) {
-	return number(ctx, r, `SELECT count(*) FROM bundles b JOIN bundle_versions v ON v.scope = b.scope AND v.version = b.current_version
-		WHERE b.tenant = $1 AND v.deleted = 0`, tenant)
+// CountBundles returns how many bundles a tenant has that exist or have a draft,
+// apart from one.
+func (r Reader) CountBundles(ctx context.Context, tenant, except string) (int64, error) {
+	return number(ctx, r, `SELECT count(*) FROM bundles b WHERE tenant = $1 AND scope <> $2 AND (
+		EXISTS (SELECT 1 FROM bundle_versions WHERE scope = b.scope AND version = b.current_version AND deleted = 0) OR
+		EXISTS (SELECT 1 FROM bundle_versions WHERE scope = b.scope AND draft = 1))`, tenant, except)
 }
 
 // EndTenant removes a tenant's key and its objects, other than its own.
 func (tx *Tx) EndTenant(id, keyOwner string) {
 	tx.exec(`DELETE FROM keys WHERE owner = $1`, keyOwner)
 	tx.exec(`DELETE FROM objects WHERE tenant = $1 AND kind <> 'tenant'`, id)
+	tx.exec(`DELETE FROM past_objects WHERE tenant = $1`, id)
+	tx.exec(`DELETE FROM snapshots WHERE tenant = $1`, id)
 	// The timers run on, but a new tenant of the name must not find the paths.
 	tx.exec(`UPDATE timers SET path = '' WHERE tenant = $1 AND path <> ''`, id)
 }
@@ -72,7 +76,7 @@ type WholeBundleVersion struct {
 // follow a scope and a number.
 func (r Reader) BundleVersionsOf(ctx context.Context, tenant, afterScope string, afterVersion, limit int) ([]WholeBundleVersion, error) {
 	return all(ctx, r, func(v *WholeBundleVersion) []any { return append(v.columns(), &v.SealedKeys) },
-		selectBundleVersion+`, v.sealed_items, v.sealed_keys FROM bundles b JOIN bundle_versions v ON v.scope = b.scope
+		selectBundleVersion+`, v.sealed_items, v.sealed_keys`+fromBundleVersions+`
 		WHERE b.tenant = $1 AND b.scope >= $2 AND (v.scope > $2 OR v.version > $3) ORDER BY b.scope, v.version LIMIT $4`, tenant, afterScope, afterVersion, limit)
 }
 

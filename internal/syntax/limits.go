@@ -23,6 +23,8 @@ const (
 	MaxKeptVersions  = 1000     // of one secret
 	MaxChangeSet     = 1000     // secrets and bundles together
 	MaxPolicyEntries = 100      // in each list of a policy
+	MaxRules         = 1000     // whose scopes name one tenant, or none; as many schemas and snapshots
+	MaxDrafts        = 20       // of one bundle
 	MaxInlined       = 32 << 20 // secrets' values in one result
 	LargeResult      = 512 << 10
 )

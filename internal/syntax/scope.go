@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -150,4 +151,19 @@ func (s Scope) Matches(request Scope) bool {
 	}
 	return fits(s.Env, request.Env) && fits(s.Edition, request.Edition) && fits(s.Tenant, request.Tenant) &&
 		fits(s.Service, request.Service) && fits(s.Instance, request.Instance)
+}
+
+// Join returns the narrowest scope that applies wherever both do, and whether
+// any request can match both.
+func (s Scope) Join(other Scope) (joined Scope, possible bool) {
+	possible = true
+	both := func(a, b string) string {
+		possible = possible && (a == "" || b == "" || a == b)
+		return cmp.Or(a, b)
+	}
+	joined = Scope{both(s.Env, other.Env), both(s.Edition, other.Edition), both(s.Tenant, other.Tenant), both(s.Service, other.Service), s.Tags, both(s.Instance, other.Instance)}
+	if possible && len(other.Tags) > 0 {
+		joined.Tags = slices.Compact(slices.Sorted(slices.Values(slices.Concat(s.Tags, other.Tags))))
+	}
+	return joined, possible
 }

@@ -89,7 +89,9 @@ CREATE INDEX timers_by_path ON timers (tenant, path) WHERE path <> '';
 CREATE TABLE bundles (
     scope           TEXT    PRIMARY KEY COLLATE "C",
     tenant          TEXT    NOT NULL COLLATE "C",
-    current_version BIGINT  NOT NULL
+    current_version BIGINT  NOT NULL,
+    revision        BIGINT  NOT NULL,
+    kept_from       BIGINT  NOT NULL
 );
 CREATE INDEX bundles_by_tenant ON bundles (tenant, scope);
 
@@ -98,13 +100,44 @@ CREATE TABLE bundle_versions (
     version      BIGINT  NOT NULL,
     etag         TEXT    NOT NULL,
     deleted      BIGINT  NOT NULL,
+    draft        BIGINT  NOT NULL,
+    base         BIGINT  NOT NULL,
     revision     BIGINT  NOT NULL,
     created_at   BIGINT  NOT NULL,
     created_by   TEXT    NOT NULL,
+    author       TEXT    NOT NULL,
+    published_at BIGINT  NOT NULL,
+    published_by TEXT    NOT NULL,
     reason       TEXT    NOT NULL,
+    outline      BYTEA   NOT NULL,
     sealed_keys  BYTEA   NOT NULL,
     sealed_items BYTEA   NOT NULL,
     PRIMARY KEY (scope, version)
+);
+CREATE INDEX bundle_versions_by_time ON bundle_versions (published_at, revision);
+CREATE INDEX bundle_drafts ON bundle_versions (scope, version) WHERE draft = 1;
+
+CREATE TABLE past_objects (
+    tenant     TEXT    NOT NULL COLLATE "C",
+    kind       TEXT    NOT NULL COLLATE "C",
+    name       TEXT    NOT NULL COLLATE "C",
+    revision   BIGINT  NOT NULL,
+    created_at BIGINT  NOT NULL,
+    sealed     BYTEA   NOT NULL,
+    PRIMARY KEY (tenant, kind, name, revision)
+);
+CREATE INDEX past_objects_by_revision ON past_objects (revision);
+CREATE INDEX past_objects_by_time ON past_objects (created_at, revision);
+
+CREATE TABLE snapshots (
+    tenant     TEXT    NOT NULL COLLATE "C",
+    name       TEXT    NOT NULL COLLATE "C",
+    revision   BIGINT  NOT NULL,
+    scheduled  BIGINT  NOT NULL,
+    created_at BIGINT  NOT NULL,
+    created_by TEXT    NOT NULL,
+    reason     TEXT    NOT NULL,
+    PRIMARY KEY (tenant, name)
 );
 
 CREATE TABLE leases (

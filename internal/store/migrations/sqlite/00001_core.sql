@@ -90,7 +90,9 @@ CREATE INDEX timers_by_path ON timers (tenant, path) WHERE path <> '';
 CREATE TABLE bundles (
     scope           TEXT    PRIMARY KEY,
     tenant          TEXT    NOT NULL,
-    current_version INTEGER NOT NULL
+    current_version INTEGER NOT NULL,
+    revision        INTEGER NOT NULL,
+    kept_from       INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX bundles_by_tenant ON bundles (tenant, scope);
 
@@ -99,14 +101,45 @@ CREATE TABLE bundle_versions (
     version      INTEGER NOT NULL,
     etag         TEXT    NOT NULL,
     deleted      INTEGER NOT NULL,
+    draft        INTEGER NOT NULL,
+    base         INTEGER NOT NULL,
     revision     INTEGER NOT NULL,
     created_at   INTEGER NOT NULL,
     created_by   TEXT    NOT NULL,
+    author       TEXT    NOT NULL,
+    published_at INTEGER NOT NULL,
+    published_by TEXT    NOT NULL,
     reason       TEXT    NOT NULL,
+    outline      BLOB    NOT NULL,
     sealed_keys  BLOB    NOT NULL,
     sealed_items BLOB    NOT NULL,
     PRIMARY KEY (scope, version)
 ) STRICT;
+CREATE INDEX bundle_versions_by_time ON bundle_versions (published_at, revision);
+CREATE INDEX bundle_drafts ON bundle_versions (scope, version) WHERE draft = 1;
+
+CREATE TABLE past_objects (
+    tenant     TEXT    NOT NULL,
+    kind       TEXT    NOT NULL,
+    name       TEXT    NOT NULL,
+    revision   INTEGER NOT NULL,
+    created_at INTEGER NOT NULL,
+    sealed     BLOB    NOT NULL,
+    PRIMARY KEY (tenant, kind, name, revision)
+) STRICT;
+CREATE INDEX past_objects_by_revision ON past_objects (revision);
+CREATE INDEX past_objects_by_time ON past_objects (created_at, revision);
+
+CREATE TABLE snapshots (
+    tenant     TEXT    NOT NULL,
+    name       TEXT    NOT NULL,
+    revision   INTEGER NOT NULL,
+    scheduled  INTEGER NOT NULL,
+    created_at INTEGER NOT NULL,
+    created_by TEXT    NOT NULL,
+    reason     TEXT    NOT NULL,
+    PRIMARY KEY (tenant, name)
+) STRICT, WITHOUT ROWID;
 
 CREATE TABLE leases (
     name       TEXT    PRIMARY KEY,
