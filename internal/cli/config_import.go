@@ -39,6 +39,7 @@ after such a secret has been rotated. No value is ever printed.`,
 		}),
 	}
 	scope, format := scopeFlag(cmd), formatFlag(cmd)
+	encoding := encodingFlag(cmd)
 	secrets := cmd.Flags().String("secrets", "", "move credentials into secrets under `PATH`")
 	notEmpty(cmd, "secrets")
 	reason := cmd.Flags().String("reason", "", "`TEXT` for the history and the audit log (default: the file's name)")
@@ -46,7 +47,7 @@ after such a secret has been rotated. No value is ever printed.`,
 	cmd.PreRun = func(*cobra.Command, []string) { a.tenant = scope.Tenant }
 
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
-		documents, err := a.readDocuments(args[0], *format)
+		documents, err := a.readEncoded(args[0], *format, *encoding)
 		if err != nil {
 			return err
 		}
@@ -70,6 +71,43 @@ after such a secret has been rotated. No value is ever printed.`,
 		a.warnOfClearCredentials(plan, result)
 		return a.printImport(result)
 	})
+}
+
+// encodingFlag adds --encoding, for a file whose bytes do not tell.
+func encodingFlag(cmd *cobra.Command) *fileformat.Encoding {
+	names := []string{"windows-1252", "windows-1251", "windows-1250", "latin1", "gbk", "shift_jis", "euc-kr"}
+	encoding := new(fileformat.Encoding)
+	cmd.Flags().Func("encoding", "the `NAME` of the file's code page, such as windows-1251 (default: UTF-8 or UTF-16)", func(text string) (err error) {
+		*encoding, err = fileformat.ParseEncoding(text)
+		return err
+	})
+	completeFlag(cmd, "encoding", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
+	return encoding
+}
+
+// readEncoded is readDocuments for a command that has --encoding.
+func (a *app) readEncoded(name string, format fileformat.Format, encoding fileformat.Encoding) (documents []fileformat.Document, err error) {
+	if format == "" && name == stdinName {
+		return nil, usagef("standard input has no name to tell its format: add --format")
+	}
+	if format == "" {
+		if format, err = fileformat.Detect(name); err != nil {
+			return nil, advise(err, "Name the format with --format.")
+		}
+	}
+	data, err := a.readInput(name)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", inputName(name), err)
+	}
+	documents, err = fileformat.ParseEncoded(inputName(name), format, encoding, data)
+	if encoding != (fileformat.Encoding{}) || !fileformat.InCodePage(data) {
+		return documents, err
+	}
+	if err != nil {
+		return nil, advise(err, "If you know the file's code page, name it: --encoding windows-1252, windows-1251, latin1 and so on.")
+	}
+	a.notef("warning: %s is not UTF-8, so it is read as Latin-1, as Java does: if it has another code page, name that with --encoding", inputName(name))
+	return documents, nil
 }
 
 // importPlan is the change that a file asks for.

@@ -16,8 +16,12 @@ const (
 
 // decode returns a file's text as valid UTF-8 without NULs, whose lines end in
 // \n and do not start with a byte-order mark. Every reader relies on that.
-func decode(data []byte, format Format) (string, error) {
-	text, err := toUTF8(data, format)
+func decode(data []byte, format Format, encoding Encoding) (text string, err error) {
+	if encoding == (Encoding{}) || hasMark(data) {
+		text, err = toUTF8(data, format)
+	} else {
+		text, err = encoding.toUTF8(data)
+	}
 	if err != nil {
 		return "", err
 	}
@@ -94,21 +98,6 @@ func fromUTF16(data []byte, order binary.ByteOrder) (string, error) {
 	}
 	if len(data) > 0 {
 		return "", malformed(lastLine(string(text)), "the UTF-16 text is damaged: the file was cut short, or text in another encoding was added to it")
-	}
-	return string(text), nil
-}
-
-// fromLatin1 reads the encoding that Java specifies for .properties. Any bytes
-// are valid Latin-1, so it refuses those that point to another encoding: a UTF-8
-// sequence, or a control code where other code pages have letters.
-func fromLatin1(data string) (string, error) {
-	text := make([]byte, 0, len(data))
-	for i := range len(data) {
-		r := rune(data[i])
-		if _, size := utf8.DecodeRuneInString(data[i:]); size > 1 || r >= utf8.RuneSelf && unicode.IsControl(r) {
-			return "", malformed(lastLine(validPrefix(data)), "the text is neither UTF-8 nor Latin-1: the file mixes them, or was saved in a code page such as Windows-1252; save it as UTF-8")
-		}
-		text = utf8.AppendRune(text, r)
 	}
 	return string(text), nil
 }

@@ -66,18 +66,24 @@ func Detect(fileName string) (Format, error) {
 // their bytes. The size of one value is for the caller to limit, as it differs
 // between an item and a secret.
 func Parse(fileName string, format Format, data []byte) ([]Document, error) {
-	documents, err := parse(format, data)
+	return ParseEncoded(fileName, format, Encoding{}, data)
+}
+
+// ParseEncoded is [Parse] for a file whose encoding the user has named. A
+// byte-order mark in the file overrules that.
+func ParseEncoded(fileName string, format Format, encoding Encoding, data []byte) ([]Document, error) {
+	documents, err := parse(format, encoding, data)
 	if err != nil {
 		return nil, api.Errorf(api.CodeOf(err), "%s: %v", fileName, err)
 	}
 	return documents, nil
 }
 
-func parse(format Format, data []byte) ([]Document, error) {
+func parse(format Format, encoding Encoding, data []byte) ([]Document, error) {
 	if len(data) > syntax.MaxBody {
 		return nil, api.Errorf(api.CodeTooLarge, "the file is over the limit of %d MiB", syntax.MaxBody>>20)
 	}
-	text, err := decode(data, format)
+	text, err := decode(data, format, encoding)
 	if err != nil {
 		return nil, err
 	}

@@ -49,13 +49,14 @@ func TestNestingEndsAt64Levels(t *testing.T) {
 		"YAML blocks":  {fileformat.YAML, func(n int) string { return "a:\n" + nest("- ", "1", "", n) }},
 		"TOML lists":   {fileformat.TOML, func(n int) string { return "a = " + nest("[", "", "]", n) }},
 		"TOML inline":  {fileformat.TOML, func(n int) string { return "a = " + nest("{a = ", "1", "}", n) }},
+		"TOML dotted":  {fileformat.TOML, func(n int) string { return nest("a.", "a = 1", "", n) }},
 		"TOML headers": {fileformat.TOML, func(n int) string { return "[" + nest("a.", "a", "", n-1) + "]" }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if _, err := fileformat.Parse("file", c.format, []byte(c.file(syntax.MaxDepth-1))); err != nil {
 				t.Error(err)
 			}
-			for _, below := range []int{syntax.MaxDepth, 9_999, 20_000} {
+			for _, below := range []int{syntax.MaxDepth, 9_999, 10_000, 100_000} {
 				checkCheapRefusal(t, c.format, c.file(below), api.CodeInvalid, "limit of 64 levels")
 			}
 		})

@@ -18,32 +18,53 @@ const quoteHint = "quote a value that starts with a sign such as ! & * { or @"
 // but for a no-break space.
 var misspaced = regexp.MustCompile(`(^|^-|:)` + noBreakSpace)
 
-// readYAML takes only the structure from the library, whose own typing would
-// make 0123 an octal number and 1234e56 a float.
+// CleanYAML is for a file that is decoded into a struct and not into keys, such as
+// the server's settings. It returns the file as UTF-8, or refuses its encoding or
+// its syntax as [Parse] would.
+func CleanYAML(data []byte) (string, error) {
+	text, err := decode(data, YAML, Encoding{})
+	if err != nil {
+		return "", err
+	}
+	return text, eachYAMLDocument(text, func(*node) error { return nil })
+}
+
 func readYAML(text string) ([]Document, error) {
+	var all profiles
+	err := eachYAMLDocument(text, func(root *node) error {
+		t, err := flatten(root)
+		if err != nil {
+			return err
+		}
+		return all.add(t)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return all.documents(), nil
+}
+
+// eachYAMLDocument takes only the structure from the library, whose own typing
+// would make 0123 an octal number and 1234e56 a float.
+func eachYAMLDocument(text string, visit func(root *node) error) error {
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	converter := yamlConverter{anchors: map[*yaml.Node]anchor{}, room: syntax.MaxBody - len(text)}
-	var all profiles
 	for {
 		var document yaml.Node
 		switch err := decoder.Decode(&document); {
 		case errors.Is(err, io.EOF):
-			return all.documents(), nil
+			return nil
 		case err != nil:
-			return nil, yamlSyntaxError(text, err)
+			return yamlSyntaxError(text, err)
 		case isOmitted(document.Content[0]):
 			continue
 		}
 		root, err := converter.convert(document.Content[0])
-		if err != nil {
-			return nil, err
+		if err == nil {
+			err = visit(root)
 		}
-		t, err := flatten(root)
 		if err != nil {
-			return nil, err
-		}
-		if err := all.add(t); err != nil {
-			return nil, err
+			return err
 		}
 	}
 }

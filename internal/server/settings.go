@@ -1,7 +1,6 @@
 package server
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
@@ -19,6 +19,7 @@ import (
 	"github.com/keywell-project/keywell/internal/audit"
 	"github.com/keywell-project/keywell/internal/backup"
 	"github.com/keywell-project/keywell/internal/config"
+	"github.com/keywell-project/keywell/internal/fileformat"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/retention"
 	"github.com/keywell-project/keywell/internal/secret"
@@ -88,23 +89,30 @@ type File struct {
 	Backups        backup.Schedule          `yaml:"backups"`
 }
 
-var unknownKey = regexp.MustCompile(`field (\S+) not found in type \S+`)
+var (
+	unknownKey = regexp.MustCompile(`field (.+) not found in type \S+`)
+	wrongType  = regexp.MustCompile(`(?s)^(line \d+): cannot unmarshal .* into (.+)$`)
+)
 
 // ReadFile reads a settings file. An unknown key in it is an error.
 func ReadFile(name string) (File, error) {
-	text, err := os.ReadFile(name)
+	data, err := os.ReadFile(name)
 	if err != nil {
 		return File{}, fmt.Errorf("reading the settings: %w", err)
 	}
+	text, err := fileformat.CleanYAML(data)
+	if err != nil {
+		return File{}, fmt.Errorf("%s: %w", name, err)
+	}
 	var file File
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	decoder := yaml.NewDecoder(strings.NewReader(text))
 	decoder.KnownFields(true)
 	err = decoder.Decode(&file)
 	if err == nil && !errors.Is(decoder.Decode(new(yaml.Node)), io.EOF) {
 		err = errors.New("there is more than one YAML document")
 	}
 	if mismatch, ok := errors.AsType[*yaml.TypeError](err); ok {
-		err = errors.New(unknownKey.ReplaceAllString(mismatch.Errors[0], "$1 is not a setting"))
+		err = errors.New(explainMismatch(mismatch.Errors[0]))
 	}
 	if err == nil || errors.Is(err, io.EOF) {
 		err = file.check()
@@ -113,6 +121,31 @@ func ReadFile(name string) (File, error) {
 		return File{}, fmt.Errorf("%s: %w", name, err)
 	}
 	return file, nil
+}
+
+// explainMismatch restates a message of the YAML library, which names Go's types
+// and quotes the start of a value that may be a password.
+func explainMismatch(message string) string {
+	parts := wrongType.FindStringSubmatch(message)
+	if parts == nil {
+		return unknownKey.ReplaceAllString(message, "$1 is not a setting")
+	}
+	wanted := "a map of settings"
+	switch goType := parts[2]; {
+	case goType == "time.Duration":
+		wanted = "a duration with its unit, such as 90s, 5m or 168h"
+	case goType == "bool":
+		wanted = "true or false, without quotes"
+	case strings.HasPrefix(goType, "int"), strings.HasPrefix(goType, "uint"), strings.HasPrefix(goType, "float"):
+		wanted = "a number, without quotes"
+	case strings.HasPrefix(goType, "[]"):
+		wanted = "a list, such as [a, b]"
+	case goType == "string":
+		wanted = "text: quote it if it starts with [ or {"
+	case strings.Contains(message, "unmarshal !!map"):
+		wanted = "a single value"
+	}
+	return parts[1] + ": expected " + wanted
 }
 
 func (f File) check() error {
