@@ -55,6 +55,7 @@ func (a *app) root() *cobra.Command {
 		a.explain(),
 		a.watch(),
 		a.run(),
+		a.render(),
 	)
 	section(root, "Access:",
 		a.login(),

@@ -1,0 +1,162 @@
+//go:build unix
+
+package cli_test
+
+import (
+	"bufio"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/servertest"
+)
+
+// rendering is a server whose key password is a secret, and a template of it.
+type rendering struct {
+	*servertest.Server
+	t                      *testing.T
+	out, template, pidFile string
+}
+
+func newRendering(t *testing.T) rendering {
+	t.Parallel()
+	r := rendering{servertest.Start(t), t, filepath.Join(t.TempDir(), "out"), filepath.Join(t.TempDir(), "template"), filepath.Join(t.TempDir(), "pid")}
+	r.Put("db", `{"password": "hunter1"}`)
+	r.Set("global", `{"password": "kvref://self/db", "hosts": ["a"]}`)
+	r.write(r.template, "{{ .password }}{{ range .hosts }} {{ . }}{{ end }}\n")
+	return r
+}
+
+func (r rendering) args(more ...string) []string {
+	return append([]string{"render", "--template", r.template, "--out", r.out}, more...)
+}
+
+func (r rendering) write(name, text string) {
+	r.t.Helper()
+	servertest.WantCode(r.t, os.WriteFile(name, []byte(text), 0o600), "")
+}
+
+func (r rendering) holds(want string) {
+	r.t.Helper()
+	if got := string(servertest.Must(os.ReadFile(r.out))); got != want+"\n" {
+		r.t.Errorf("the file has %q, want %q", got, want)
+	}
+	if mode := servertest.Must(os.Stat(r.out)).Mode(); mode != 0o600 {
+		r.t.Errorf("the file's mode is %v", mode)
+	}
+}
+
+// reader starts a program that prints the file on each SIGHUP, and returns its id.
+func (r rendering) reader() (*job, string) {
+	cmd := exec.CommandContext(r.t.Context(), "sh", "-c", `trap 'cat "$0"' HUP; echo ready; while :; do sleep 0.05; done`, r.out)
+	j := &job{t: r.t, cmd: cmd, lines: bufio.NewScanner(servertest.Must(cmd.StdoutPipe()))}
+	if err := cmd.Start(); err != nil {
+		r.t.Fatal(err)
+	}
+	r.t.Cleanup(func() { _ = cmd.Wait() }) // the test's context has killed it
+	j.prints("ready")
+	return j, strconv.Itoa(cmd.Process.Pid)
+}
+
+func TestRenderFollowsARotationAndSignalsOnlyForNewContent(t *testing.T) {
+	r := newRendering(t)
+	program, pid := r.reader()
+	j := adminOf(t, r.Server).starts(r.args("--signal", "hup", "--pid", pid)...)
+	program.prints("^hunter1 a$")
+	opened := servertest.Must(os.Open(r.out))
+	defer opened.Close()
+
+	r.Set("global", `{"unused": 1}`)
+	r.Put("db", `{"password": "hunter2"}`)
+	program.prints("^hunter2 a$")
+	r.holds("hunter2 a")
+	if old := string(servertest.Must(io.ReadAll(opened))); old != "hunter1 a\n" {
+		t.Errorf("a program that had the file open read %q", old)
+	}
+	if output := j.stopsOn(syscall.SIGTERM); strings.Count(output, "sent SIGHUP") != 2 || strings.Contains(output, "hunter") {
+		t.Errorf("want two signals and no secret in:\n%s", output)
+	}
+	if files := servertest.Must(os.ReadDir(filepath.Dir(r.out))); len(files) != 1 {
+		t.Errorf("the directory has %v", files)
+	}
+}
+
+func TestRenderOnlyTightensTheModeOfAFileThatIsCurrent(t *testing.T) {
+	r := newRendering(t)
+	_, pid := r.reader()
+	r.write(r.out, "hunter1 a\n")
+	servertest.WantCode(t, os.Chmod(r.out, 0o644), "")
+	if _, stderr, status := adminOf(t, r.Server).try("", r.args("--once", "--signal", "HUP", "--pid", pid)...); status != 0 || stderr != "" {
+		t.Errorf("got status %d and %s", status, stderr)
+	}
+	r.holds("hunter1 a")
+}
+
+func TestRenderKeepsTheLastGoodFileAndCarriesOn(t *testing.T) {
+	r := newRendering(t)
+	j := adminOf(t, r.Server).starts(r.args()...)
+	j.prints("wrote revision")
+	r.Set("global", `{"hosts": "kvref://self/db"}`)
+	j.prints("left as it was: .*line 1: .hosts: range needs a list")
+	r.Set("global", `{"hosts": "kvref://self/absent"}`)
+	j.prints("keeping the last good file: .*the key hosts has no value")
+	r.Stop()
+	j.prints("keeping the last good file: .*refused")
+	r.holds("hunter1 a")
+
+	r.Restart()
+	r.Set("global", `{"hosts": ["b"]}`)
+	j.prints("is current")
+	r.holds("hunter1 b")
+	if output := j.stopsOn(os.Interrupt); strings.Contains(output, "hunter") {
+		t.Errorf("a secret is in:\n%s", output)
+	}
+}
+
+func TestRenderTriesAFailedWriteAgainWithoutAChange(t *testing.T) {
+	r := newRendering(t)
+	j := adminOf(t, r.Server).starts(r.args()...)
+	j.prints("wrote revision")
+	dir := filepath.Dir(r.out)
+	servertest.WantCode(t, os.Rename(dir, dir+".away"), "")
+	r.Set("global", `{"hosts": ["b"]}`)
+	j.prints("left as it was: no such file")
+	servertest.WantCode(t, os.Rename(dir+".away", dir), "")
+	j.prints("is current")
+	r.holds("hunter1 b")
+}
+
+func TestRenderReadsThePIDFileForEachSignal(t *testing.T) {
+	r := newRendering(t)
+	j := adminOf(t, r.Server).starts(r.args("--signal", "SIGHUP", "--pid-file", r.pidFile)...)
+	j.prints("there is no process to signal")
+
+	first, pid := r.reader()
+	r.write(r.pidFile, "starting\n")
+	r.Set("global", `{"hosts": ["b"]}`)
+	j.prints("SIGHUP was not sent: .*a process id is a whole number")
+	r.write(r.pidFile+".new", pid+"\r\nmore lines\n")
+	servertest.WantCode(t, os.Rename(r.pidFile+".new", r.pidFile), "")
+	first.prints("^hunter1 b$")
+
+	second, pid := r.reader()
+	r.write(r.pidFile, pid)
+	r.Set("global", `{"hosts": ["c"]}`)
+	second.prints("^hunter1 c$")
+}
+
+func TestRenderFailsWhenAccessIsLost(t *testing.T) {
+	r := newRendering(t)
+	token := r.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Paths: []string{"db"}}})
+	j := adminOf(t, r.Server).with("KEYWELL_TOKEN=" + token.Text).starts(r.args()...)
+	j.prints("wrote revision")
+	servertest.Must(r.Admin.RevokeToken(t.Context(), token.ID))
+	wantMatch(t, j.ends(1), "access has been lost, .*revoked")
+	r.holds("hunter1 a")
+}
