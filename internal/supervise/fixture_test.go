@@ -90,7 +90,22 @@ type job struct {
 }
 
 func run(t *testing.T, s *servertest.Server, args ...string) *job {
-	return start(t, command(t, s, append([]string{"keywell", "run"}, args...)...))
+	return runWith(t, s, s.Settings.AdminToken, args...)
+}
+
+func runWith(t *testing.T, s *servertest.Server, token string, args ...string) *job {
+	cmd := command(t, s, append([]string{"keywell", "run"}, args...)...)
+	cmd.Env = append(cmd.Env, "KEYWELL_TOKEN="+token)
+	return start(t, cmd)
+}
+
+// running returns a new server, and a run on it whose probe is up.
+func running(t *testing.T, args ...string) (*servertest.Server, *job) {
+	t.Helper()
+	s := startServer(t)
+	j := run(t, s, args...)
+	j.up("1")
+	return s, j
 }
 
 func start(t *testing.T, cmd *exec.Cmd) *job {
@@ -170,6 +185,21 @@ func (j *job) signal(sig syscall.Signal) {
 	if err := j.cmd.Process.Signal(sig); err != nil {
 		j.fatalf("%v", err)
 	}
+}
+
+// kill signals another process, or the group of a negative id.
+func (j *job) kill(pid int, sig syscall.Signal) {
+	j.t.Helper()
+	if err := unix.Kill(pid, sig); err != nil {
+		j.fatalf("%v", err)
+	}
+}
+
+// exits has the probe exit, and wants its status from run.
+func (j *job) exits() {
+	j.t.Helper()
+	j.types("exit\n")
+	j.ends(7)
 }
 
 // ends waits until no process has the output open, and returns all of it.

@@ -26,8 +26,7 @@ func TestARotationRestartsTheChildWithTheNewSecret(t *testing.T) {
 	if j.up("hunter2"); exists(first) {
 		t.Error("two children ran at once")
 	}
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 	j.printed(2, "hunter")
 }
 
@@ -40,8 +39,7 @@ func TestAChildThatIgnoresSIGTERMIsKilledAfterTheGrace(t *testing.T) {
 	if j.up("2"); exists(first) {
 		t.Error("two children ran at once")
 	}
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 }
 
 func TestARestartWaitsForWhatTheChildStarted(t *testing.T) {
@@ -61,31 +59,25 @@ func TestARestartWaitsForWhatTheChildStarted(t *testing.T) {
 }
 
 func TestChangesDuringARestartMerge(t *testing.T) {
-	s := startServer(t)
-	j := run(t, s, "--grace", "1h", "probe", "stubborn")
-	j.up("1")
+	s, j := running(t, "--grace", "1h", "probe", "stubborn")
 	s.Set("global", `{"A": 2}`)
 	j.prints("got SIGTERM")
 	s.Set("global", `{"A": 3}`)
 	j.takesIn(s, "4")
 	j.types("exit\n")
 	j.up("4")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 	j.printed(1, "restarting")
 }
 
 func TestNothingRestartsWhileTheVariablesStayTheSame(t *testing.T) {
-	s := startServer(t)
-	j := run(t, s, "probe")
-	j.up("1")
+	s, j := running(t, "probe")
 	s.Set("service=other", `{"A": 2}`)
 	s.Set("global", `{"A": "1", "LD_PRELOAD": "x.so"}`)
 	j.printsNext("may not set LD_PRELOAD")
 	j.types("hello\n")
 	j.printsNext("read hello")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 }
 
 func TestOnChangeCanSendASignalOrDoNothing(t *testing.T) {
@@ -109,9 +101,7 @@ func TestTheChildKeepsRunningThroughLaterFailures(t *testing.T) {
 	s := startServer(t)
 	token := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Paths: []string{"open/*"}}})
 	s.Put("closed", `{"password": "x"}`)
-	cmd := command(t, s, "keywell", "run", "probe")
-	cmd.Env = append(cmd.Env, "KEYWELL_TOKEN="+token.Text)
-	j := start(t, cmd)
+	j := runWith(t, s, token.Text, "probe")
 	j.up("1")
 
 	s.Set("global", `{"A": "kvref://self/open/missing"}`)
@@ -122,17 +112,14 @@ func TestTheChildKeepsRunningThroughLaterFailures(t *testing.T) {
 	j.prints("keeping the last good configuration: .* both become the variable A_B")
 	s.Stop()
 	j.prints("keeping the last good configuration: .*refused")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 	j.printed(1, "up A=")
 }
 
 func TestLosingAccessStopsTheCommand(t *testing.T) {
 	s := startServer(t)
 	token := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader}})
-	cmd := command(t, s, "keywell", "run", "--on-change", "SIGHUP", "probe")
-	cmd.Env = append(cmd.Env, "KEYWELL_TOKEN="+token.Text)
-	j := start(t, cmd)
+	j := runWith(t, s, token.Text, "--on-change", "SIGHUP", "probe")
 	j.up("1")
 	servertest.Must(s.Admin.RevokeToken(t.Context(), token.ID))
 	j.printsNext("access has been lost: stopping probe")
@@ -142,9 +129,7 @@ func TestLosingAccessStopsTheCommand(t *testing.T) {
 }
 
 func TestAnEnvironmentThatTheSystemRefusesIsUndone(t *testing.T) {
-	s := startServer(t)
-	j := run(t, s, "probe")
-	j.up("1")
+	s, j := running(t, "probe")
 	// Each variable is within the limit for one; together they are over any system's.
 	s.Put("large", `{"text": "`+strings.Repeat("x", 100<<10)+`"}`)
 	items := `"A": 2`
@@ -155,8 +140,7 @@ func TestAnEnvironmentThatTheSystemRefusesIsUndone(t *testing.T) {
 	j.prints("and 66 more: restarting")
 	j.prints("argument list too long: going back")
 	j.up("1")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 }
 
 func TestTheCacheStartsTheChildDuringAnOutage(t *testing.T) {

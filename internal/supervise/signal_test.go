@@ -12,13 +12,10 @@ import (
 )
 
 func TestEachSignalReachesTheChildOnce(t *testing.T) {
-	j := run(t, startServer(t), "probe")
-	j.up("1")
+	_, j := running(t, "probe")
 	// To the whole group, which would reach a child in it a second time.
 	for _, sig := range []syscall.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGUSR1, unix.SIGUSR2, unix.SIGALRM, unix.SIGWINCH, unix.SIGTERM} {
-		if err := unix.Kill(-j.cmd.Process.Pid, sig); err != nil {
-			t.Fatal(err)
-		}
+		j.kill(-j.cmd.Process.Pid, sig)
 		j.printsNext("got " + unix.SignalName(sig))
 	}
 	j.ends(0)
@@ -26,45 +23,35 @@ func TestEachSignalReachesTheChildOnce(t *testing.T) {
 }
 
 func TestSIGTERMDuringARestartCancelsIt(t *testing.T) {
-	s := startServer(t)
-	j := run(t, s, "--grace", "1h", "probe", "stubborn")
-	j.up("1")
+	s, j := running(t, "--grace", "1h", "probe", "stubborn")
 	s.Set("global", `{"A": 2}`)
 	j.prints("got SIGTERM")
 	j.signal(unix.SIGTERM)
 	j.printsNext("got SIGTERM")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 	j.printed(1, "up A=")
 }
 
 func TestAChangeDoesNotReviveAChildThatIsShuttingDown(t *testing.T) {
-	s := startServer(t)
-	j := run(t, s, "--grace", "0", "probe", "stubborn")
-	j.up("1")
+	s, j := running(t, "--grace", "0", "probe", "stubborn")
 	j.signal(unix.SIGTERM)
 	j.printsNext("got SIGTERM")
 	j.takesIn(s, "2")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 	j.printed(0, "restarting")
 }
 
 func TestAChildThatOutlivesAnInterruptStillGetsChanges(t *testing.T) {
-	s := startServer(t)
-	j := run(t, s, "--grace", "50ms", "probe")
-	j.up("1")
+	s, j := running(t, "--grace", "50ms", "probe")
 	j.signal(unix.SIGINT)
 	j.printsNext("got SIGINT")
 	s.Set("global", `{"A": 2}`)
 	j.up("2")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 }
 
 func TestSIGTERMAlsoEndsWhatAWrapperLeavesBehind(t *testing.T) {
-	j := run(t, startServer(t), "sh", "-c", "probe; exit 9")
-	j.up("1")
+	_, j := running(t, "sh", "-c", "probe; exit 9")
 	j.signal(unix.SIGTERM)
 	j.ends(128 + int(unix.SIGTERM))
 	j.printed(1, "got SIGTERM")

@@ -85,13 +85,11 @@ func TestAnInteractiveChildReadsTheTerminalAcrossARestart(t *testing.T) {
 }
 
 func TestCtrlCReachesAChildThatNeverReadsOnce(t *testing.T) {
-	eachWayToRun(t, func(t *testing.T, _ *servertest.Server, j *job) {
+	eachWayToRun(t, func(_ *testing.T, _ *servertest.Server, j *job) {
 		child := j.up("1")
 		j.types(ctrlC)
 		j.prints("got SIGINT")
-		if err := unix.Kill(child, unix.SIGTERM); err != nil {
-			t.Fatal(err)
-		}
+		j.kill(child, unix.SIGTERM)
 		j.prints("got SIGTERM")
 		j.printed(1, "got SIGINT")
 	}, "probe deaf")
@@ -144,9 +142,7 @@ func TestCtrlCDuringARestartCancelsIt(t *testing.T) {
 	j.prints("got SIGTERM")
 	j.types(ctrlC)
 	j.prints("got SIGINT")
-	if err := unix.Kill(child, unix.SIGKILL); err != nil {
-		t.Fatal(err)
-	}
+	j.kill(child, unix.SIGKILL)
 	j.ends(137)
 	j.printed(1, "up A=")
 }

@@ -31,26 +31,21 @@ func TestARestartSparesASidecarThatWasThereFirst(t *testing.T) {
 	if err := unix.Kill(sidecar, unix.SIGTERM); err != nil {
 		t.Errorf("the sidecar is gone: %v", err)
 	}
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 }
 
 func TestTheChildDoesNotOutliveAKilledRun(t *testing.T) {
-	j := run(t, startServer(t), "probe", "stubborn")
-	j.up("1")
+	_, j := running(t, "probe", "stubborn")
 	j.signal(unix.SIGKILL)
 	j.ends(-1)
 }
 
 func TestAVariableOverTheKernelsLimitKeepsTheChildRunning(t *testing.T) {
-	s := startServer(t)
-	j := run(t, s, "probe")
-	j.up("1")
+	s, j := running(t, "probe")
 	s.Put("large", `{"text": "`+strings.Repeat("x", 128<<10)+`"}`)
 	s.Set("global", `{"A": "kvref://self/large"}`)
 	j.printsNext("A is over Linux's limit of 128 KiB")
-	j.types("exit\n")
-	j.ends(7)
+	j.exits()
 }
 
 func TestAsPID1RunReapsOrphansRestartsAndForwardsSignals(t *testing.T) {
@@ -69,12 +64,9 @@ func TestAsPID1RunReapsOrphansRestartsAndForwardsSignals(t *testing.T) {
 			s.Set("global", `{"A": 2}`)
 			j.up("2")
 			// unshare itself ignores this while it waits.
-			if err := unix.Kill(-j.cmd.Process.Pid, unix.SIGINT); err != nil {
-				t.Fatal(err)
-			}
+			j.kill(-j.cmd.Process.Pid, unix.SIGINT)
 			j.printsNext("got SIGINT")
-			j.types("exit\n")
-			j.ends(7)
+			j.exits()
 		})
 	}
 }
