@@ -126,6 +126,30 @@ func tenantNames(ctx context.Context, c *client.Client, _ string) (words []strin
 	return words
 }
 
+func ruleNames(ctx context.Context, c *client.Client, _ string) (words []string) {
+	list, _ := c.ListRules(ctx, client.Page{})
+	for _, rule := range list.Rules {
+		words = append(words, rule.Name)
+	}
+	return words
+}
+
+func schemaNames(ctx context.Context, c *client.Client, _ string) (words []string) {
+	list, _ := c.ListSchemas(ctx, client.Page{})
+	for _, schema := range list.Schemas {
+		words = append(words, schema.Name)
+	}
+	return words
+}
+
+func snapshotNames(ctx context.Context, c *client.Client, _ string) (words []string) {
+	list, _ := c.ListSnapshots(ctx, client.Page{})
+	for _, snapshot := range list.Snapshots {
+		words = append(words, snapshot.Name)
+	}
+	return words
+}
+
 func tokenIDs(ctx context.Context, c *client.Client, _ string) (words []string) {
 	list, _ := c.ListTokens(ctx, client.Page{})
 	for _, token := range list.Tokens {

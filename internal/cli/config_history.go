@@ -31,12 +31,27 @@ func (a *app) configHistory() *cobra.Command {
 			return adviseOnBundle(err)
 		}
 		return a.print(api.History{Versions: versions}, func(t *table) {
-			t.row("VERSION", "CREATED", "BY", "CHANGED", "REASON")
+			t.row("VERSION", "STATE", "CREATED", "BY", "CHANGED", "REASON")
 			for _, v := range versions {
-				t.row(v.Version, v.CreatedAt, v.CreatedBy, changedText(v), v.Reason)
+				t.row(v.Version, stateText(v.BundleVersion), v.CreatedAt, authorText(v.BundleVersion), changedText(v), v.Reason)
 			}
 		})
 	})
+}
+
+// stateText tells the two kinds of deprecated version apart.
+func stateText(v api.BundleVersion) string {
+	if v.State == api.BundleDeprecated && v.PublishedAt.IsZero() {
+		return "discarded"
+	}
+	return string(v.State)
+}
+
+func authorText(v api.BundleVersion) string {
+	if v.PublishedBy != "" && v.PublishedBy != v.CreatedBy {
+		return v.CreatedBy + ", published by " + v.PublishedBy
+	}
+	return v.CreatedBy
 }
 
 func changedText(v api.HistoryEntry) string {

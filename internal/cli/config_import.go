@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -44,6 +45,9 @@ after such a secret has been rotated. No value is ever printed.`,
 	notEmpty(cmd, "secrets")
 	reason := cmd.Flags().String("reason", "", "`TEXT` for the history and the audit log (default: the file's name)")
 	dryRun := cmd.Flags().Bool("dry-run", false, "show the changes, and store nothing")
+	var draft, force bool
+	draftFlag(cmd, &draft)
+	forceFlag(cmd, &force)
 	cmd.PreRun = func(*cobra.Command, []string) { a.tenant = scope.Tenant }
 
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
@@ -52,7 +56,7 @@ after such a secret has been rotated. No value is ever printed.`,
 			return err
 		}
 		file := inputName(args[0])
-		plan := &importPlan{c: c, reason: cmp.Or(*reason, "import of "+visible(filepath.Base(file)))}
+		plan := &importPlan{c: c, draft: draft, force: force, reason: cmp.Or(*reason, "import of "+visible(filepath.Base(file)))}
 		if plan.bundles, err = layDocuments(*scope, documents); err != nil {
 			return fmt.Errorf("%s: %w", file, err)
 		}
@@ -68,6 +72,7 @@ after such a secret has been rotated. No value is ever printed.`,
 		if err != nil {
 			return err
 		}
+		a.warnOf(result.Violations)
 		a.warnOfClearCredentials(plan, result)
 		return a.printImport(result)
 	})
@@ -115,6 +120,8 @@ type importPlan struct {
 	c       *client.Client
 	reason  string
 	bundles []plannedBundle
+	// draft and force are those of [api.ChangeSet].
+	draft, force bool
 	// puts are the writes that moved needs.
 	moved []movedValue
 	puts  []api.PutSecret
@@ -154,9 +161,13 @@ func layDocuments(scope syntax.Scope, documents []fileformat.Document) ([]planne
 
 func (p *importPlan) carryOut(ctx context.Context, dryRun bool) (importResult, error) {
 	result := importResult{DryRun: dryRun, Secrets: append([]movedValue{}, p.moved...)}
-	set := api.ChangeSet{Secrets: p.puts, Reason: p.reason}
+	set := api.ChangeSet{Secrets: p.puts, Reason: p.reason, Draft: p.draft, Force: p.force}
 	for _, b := range p.bundles {
 		set.Bundles = append(set.Bundles, api.BundleChange{Scope: b.scope.String(), Items: b.items})
+	}
+	if p.draft && len(p.puts) > 0 {
+		return result, advise(errors.New("the import writes secrets, which cannot be drafts"),
+			"Nothing was stored. Store them with `keywell secret put`, and put kvref:// references in the file.")
 	}
 	apply := p.c.Apply
 	if dryRun {
@@ -176,7 +187,7 @@ func (p *importPlan) carryOut(ctx context.Context, dryRun bool) (importResult, e
 // rehearse has the server check each bundle of a change set, and store none.
 func (p *importPlan) rehearse(ctx context.Context, set api.ChangeSet) (written api.ChangeSetWritten, err error) {
 	for _, b := range set.Bundles {
-		bundle, err := p.c.MergeBundle(ctx, b.Scope, api.WriteBundle{Items: b.Items, Reason: set.Reason}, client.WriteOptions{DryRun: true})
+		bundle, err := p.c.MergeBundle(ctx, b.Scope, api.WriteBundle{Items: b.Items, Reason: set.Reason, Draft: set.Draft, Force: set.Force}, client.WriteOptions{DryRun: true})
 		if err != nil {
 			return written, err
 		}

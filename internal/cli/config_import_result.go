@@ -14,6 +14,8 @@ type importResult struct {
 	Revision int64            `json:"revision"`
 	Bundles  []importedBundle `json:"bundles"`
 	Secrets  []movedValue     `json:"secrets"`
+	// Violations are warnings.
+	Violations []api.Violation `json:"violations,omitempty"`
 
 	// exposed are the keys that became references, and whose old values stay
 	// in their bundles' history.
@@ -25,10 +27,12 @@ type importedBundle struct {
 	Version int      `json:"version"`
 	Added   []string `json:"added"`
 	Changed []string `json:"changed"`
+	Draft   bool     `json:"draft,omitzero"`
 }
 
 func (r *importResult) add(written api.BundleWritten) {
-	bundle := importedBundle{written.BundleID, written.Version, []string{}, []string{}}
+	bundle := importedBundle{written.BundleID, written.Version, []string{}, []string{}, written.State == api.BundleDraft}
+	r.Violations = append(r.Violations, written.Violations...)
 	for _, change := range written.Changes {
 		if change.Before == nil {
 			bundle.Added = append(bundle.Added, change.Key)
@@ -89,6 +93,8 @@ func (a *app) printImport(result importResult) error {
 			t.linef("Dry run: nothing was stored.")
 		case result.changesNothing():
 			t.linef("Nothing to change.")
+		case slices.ContainsFunc(result.Bundles, func(b importedBundle) bool { return b.Draft }):
+			t.linef(storedAsDrafts)
 		default:
 			t.linef("Stored as revision %d.", result.Revision)
 		}

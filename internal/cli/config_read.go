@@ -4,12 +4,15 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 func (a *app) configGet() *cobra.Command {
@@ -21,7 +24,7 @@ func (a *app) configGet() *cobra.Command {
   keywell config get --scope env=prod db.pool --version 3`,
 		Args: takes("[KEY]"),
 	}
-	fetch := addBundleFlags(cmd)
+	fetch := addBundleFlags(cmd, scopeFlag(cmd))
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		bundle, err := fetch(ctx, c)
 		if err != nil {
@@ -29,45 +32,53 @@ func (a *app) configGet() *cobra.Command {
 		}
 		if len(args) == 0 {
 			return a.print(bundle, func(t *table) {
-				t.row("KEY", "TYPE", "VALUE")
-				for _, item := range bundle.Items {
-					t.row(item.Key, item.Type, item.Value)
+				if bundle.State != api.BundlePublished {
+					t.linef("Version %d is not served: %s.", bundle.Version, stateText(bundle.BundleVersion))
 				}
+				t.items(bundle.Items)
 			})
 		}
-		value := itemValues(bundle.Items)[args[0]]
-		if value == nil {
+		at := slices.IndexFunc(bundle.Items, func(item api.Item) bool { return item.Key == args[0] })
+		switch {
+		case at < 0:
 			return advise(fmt.Errorf("version %d of %s has no key %s", bundle.Version, bundle.BundleID, args[0]),
 				"Another scope may have it: `keywell explain` shows where a value comes from.")
+		case bundle.Items[at].Masked:
+			return maskedError(bundle, args[0])
 		}
-		return a.printValue(value)
+		return a.printValue(bundle.Items[at].Value)
 	})
 }
 
-func (a *app) configExport() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "export --scope SCOPE",
-		Short: "Print the items of one scope as a file",
-		Long:  "Print the items of one scope as a file that \"keywell config import\" reads.\nReferences stay references.",
-		Example: `  keywell config export --scope env=prod > prod.yaml
-  keywell config export --scope env=prod --version 3 -o properties`,
-		Args: takes(),
+// maskedError keeps a script from taking the mask for the value.
+func maskedError(bundle api.Bundle, key string) error {
+	return advise(fmt.Errorf("a rule masks %s in version %d of %s", key, bundle.Version, bundle.BundleID),
+		"`keywell resolve --at %d` shows what was served at that version's revision.", bundle.Revision)
+}
+
+// items has a column of notes only if some item needs it.
+func (t *table) items(items []api.Item) {
+	rows := [][]any{{"KEY", "TYPE", "VALUE", "NOTES"}}
+	for _, item := range items {
+		var notes []string
+		if item.Masked {
+			notes = append(notes, "masked")
+		}
+		if item.SchemaRef != "" {
+			notes = append(notes, "schema "+item.SchemaRef)
+		}
+		if isTemporary(item) {
+			notes = append(notes, expiryText(item))
+		}
+		rows = append(rows, []any{item.Key, item.Type, item.Value, strings.Join(notes, "; ")})
 	}
-	fetch := addBundleFlags(cmd)
-	outputFlag(cmd, "yaml", outputJSON, "env", "shell", "properties", "toml", "ini")
-	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		bundle, err := fetch(ctx, c)
-		if err != nil {
-			return err
-		}
-		return a.printFile(itemValues(bundle.Items))
-	})
+	t.rowsWithNotes(rows)
 }
 
-// addBundleFlags adds the flags that name a version of a bundle, and returns a
-// function that fetches it.
-func addBundleFlags(cmd *cobra.Command) func(context.Context, *client.Client) (api.Bundle, error) {
-	scope, version := scopeFlag(cmd), 0
+// addBundleFlags adds --version, and returns a function that fetches that
+// version of the scope's bundle.
+func addBundleFlags(cmd *cobra.Command, scope *syntax.Scope) func(context.Context, *client.Client) (api.Bundle, error) {
+	version := 0
 	numberFlag(cmd, "version", 1, "version `N` instead of the current one", func(n int) { version = n })
 	return func(ctx context.Context, c *client.Client) (api.Bundle, error) {
 		bundle, err := c.GetBundle(ctx, scope.String(), version)

@@ -11,37 +11,61 @@ import (
 )
 
 func (a *app) configSet() *cobra.Command {
-	return a.writesBundle(&cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "set --scope SCOPE KEY=VALUE...",
 		Short: "Set keys in a scope",
 		Long: `Set keys in a scope, and keep its others.
 
 true, false and plain numbers are typed and keep their digits. All else is a
 string: 0123, no, 1e3. KEY:=JSON sets any JSON value. A value of the form
-kvref://self/PATH#FIELD refers to a secret.`,
+kvref://self/PATH#FIELD refers to a secret.
+
+With --ttl the values are temporary: when the time is up, each key gets back
+what it had in this scope, or leaves it.`,
 		Example: `  keywell config set --scope global db.pool=10 log.level=info
   keywell config set --scope env=prod,service=billing db.pool=50 --reason "month end"
+  keywell config set --scope service=billing log.level=debug --ttl 30m
+  keywell config set --scope env=prod db.pool=80 --draft
   keywell config set --scope global 'hosts:=["a","b"]' 'zip:="90210"'
   keywell config set --scope global db.password=kvref://self/db/main#password`,
 		Args: takes("KEY=VALUE..."),
-	}, func(ctx context.Context, c *client.Client, w bundleWrite, args []string) (api.BundleWritten, error) {
-		items, err := parseItems(args)
+	}
+	var like api.Item
+	var force bool
+	itemType := choiceFlag(cmd, "type", "the values' `TYPE`, if it is not to be inferred", "string", "int", "float", "bool", "json", "uri", "kvref")
+	cmd.Flags().StringVar(&like.TTL, "ttl", "", "undo the change after a `DURATION` such as 90s or 2h")
+	cmd.Flags().StringVar(&like.SchemaRef, "schema-ref", "", "the `NAME` of a schema that the values must fit from now on, or none")
+	notEmpty(cmd, "ttl", "schema-ref")
+	completeFlag(cmd, "schema-ref", fromServer(schemaNames))
+	forceFlag(cmd, &force)
+	return a.writesBundle(cmd, func(ctx context.Context, c *client.Client, w bundleWrite, args []string) (api.BundleWritten, error) {
+		like.Type = api.ItemType(itemType.value)
+		items, err := parseItems(args, like)
 		if err != nil {
 			return api.BundleWritten{}, err
 		}
-		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: items, Reason: w.reason}, w.options)
+		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: items, Reason: w.reason, Draft: w.draft, Force: force}, w.options)
 	})
 }
 
-func parseItems(args []string) ([]api.Item, error) {
+// parseItems returns a copy of like for each KEY=VALUE.
+func parseItems(args []string, like api.Item) ([]api.Item, error) {
 	pairs, err := parsePairs(args)
 	if err != nil {
 		return nil, err
 	}
 	items := make([]api.Item, len(pairs))
 	for i, p := range pairs {
+		plain := fileformat.Scalar
+		switch like.Type {
+		case api.TypeString, api.TypeURI:
+			plain = stringValue
+		case api.TypeJSON, api.TypeFloat:
+			p.isJSON = true
+		}
+		items[i] = like
 		items[i].Key = p.key
-		if items[i].Value, err = p.value(fileformat.Scalar); err != nil {
+		if items[i].Value, err = p.value(plain); err != nil {
 			return nil, err
 		}
 	}
@@ -55,7 +79,7 @@ func (a *app) configUnset() *cobra.Command {
 		Example: "  keywell config unset --scope env=prod db.pool",
 		Args:    takes("KEY..."),
 	}, func(ctx context.Context, c *client.Client, w bundleWrite, keys []string) (api.BundleWritten, error) {
-		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: []api.Item{}, Remove: keys, Reason: w.reason}, w.options)
+		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: []api.Item{}, Remove: keys, Reason: w.reason, Draft: w.draft}, w.options)
 	})
 }
 
@@ -70,7 +94,7 @@ func (a *app) configRollback() *cobra.Command {
 	numberFlag(cmd, "version", 1, "the version `N` to go back to", func(n int) { version = n })
 	required(cmd, "version")
 	return a.writesBundle(cmd, func(ctx context.Context, c *client.Client, w bundleWrite, _ []string) (api.BundleWritten, error) {
-		written, err := c.RollbackBundle(ctx, api.RollbackBundle{BundleID: w.scope, TargetVersion: version, Reason: w.reason}, w.options)
+		written, err := c.RollbackBundle(ctx, api.RollbackBundle{BundleID: w.scope, TargetVersion: version, Reason: w.reason, Draft: w.draft}, w.options)
 		return written, adviseOnBundle(err)
 	})
 }
@@ -86,24 +110,54 @@ func (a *app) configDelete() *cobra.Command {
 	flags := addWriteFlags(cmd)
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
 		w := flags()
-		written, err := c.DeleteBundle(ctx, w.scope, w.reason, w.options)
+		written, err := deleteBundle(ctx, c, w)
 		if err != nil {
 			return adviseOnBundle(err)
 		}
-		return a.print(written, func(t *table) {
-			t.changes(written.Changes)
-			if w.options.DryRun {
+		return a.printWritten(written, func(t *table) {
+			switch {
+			case w.options.DryRun:
 				t.linef("Dry run: %s was not deleted.", w.scope)
-			} else {
-				t.linef("Deleted %s. `keywell config rollback --scope %[1]s --version %d` brings it back.", w.scope, written.Version-1)
+			case w.draft:
+				t.drafted(written)
+			default:
+				t.linef("Deleted %s. `keywell config rollback --scope %[1]s --version %d` brings it back.", w.scope, lastServed(ctx, c, written))
 			}
 		})
 	})
 }
 
+// lastServed returns the version that a deletion has replaced. Drafts may have
+// taken the numbers in between.
+func lastServed(ctx context.Context, c *client.Client, deletion api.BundleWritten) int {
+	diff, err := c.DiffBundle(ctx, deletion.BundleID, 0, deletion.Version)
+	if err != nil {
+		return deletion.Version - 1 // it is only a hint, and the deletion has been made
+	}
+	return diff.From
+}
+
+func deleteBundle(ctx context.Context, c *client.Client, w bundleWrite) (api.BundleWritten, error) {
+	if !w.draft {
+		return c.DeleteBundle(ctx, w.scope, w.reason, w.options)
+	}
+	apply := c.Apply
+	if w.options.DryRun {
+		apply = c.Plan
+	}
+	part := api.BundleChange{Scope: w.scope, Delete: true, IfMatch: w.options.IfMatch}
+	written, err := apply(ctx, api.ChangeSet{Bundles: []api.BundleChange{part}, Reason: w.reason, Draft: true})
+	if err != nil {
+		return api.BundleWritten{}, err
+	}
+	written.Bundles[0].Impact = written.Impact
+	return written.Bundles[0], nil
+}
+
 // bundleWrite is what the flags of every write of a bundle say.
 type bundleWrite struct {
 	scope, reason string
+	draft         bool
 	options       client.WriteOptions
 }
 
@@ -111,8 +165,9 @@ type bundleWrite struct {
 func addWriteFlags(cmd *cobra.Command) func() bundleWrite {
 	var w bundleWrite
 	scope := scopeFlag(cmd)
-	cmd.Flags().StringVar(&w.reason, "reason", "", "`TEXT` for the history and the audit log")
-	cmd.Flags().BoolVar(&w.options.DryRun, "dry-run", false, "show the changes, and store nothing")
+	reasonFlag(cmd, &w.reason)
+	draftFlag(cmd, &w.draft)
+	cmd.Flags().BoolVar(&w.options.DryRun, "dry-run", false, "show the changes and whom they reach, and store nothing")
 	cmd.Flags().StringVar(&w.options.IfMatch, "if-match", "", "write only if the bundle still has the `ETAG` that config get -o json showed")
 	notEmpty(cmd, "if-match")
 	return func() bundleWrite {
@@ -130,16 +185,30 @@ func (a *app) writesBundle(cmd *cobra.Command, write func(context.Context, *clie
 		if err != nil {
 			return err
 		}
-		return a.print(written, func(t *table) {
-			t.changes(written.Changes)
+		return a.printWritten(written, func(t *table) {
 			switch {
 			case len(written.Changes) == 0:
 				t.linef("Nothing to change in %s.", w.scope)
 			case w.options.DryRun:
 				t.linef("Dry run: nothing was stored in %s.", w.scope)
+			case w.draft:
+				t.drafted(written)
 			default:
 				t.linef("Stored version %d of %s.", written.Version, w.scope)
 			}
 		})
+	})
+}
+
+// printWritten prints a write's warnings and changes, its outcome, and after a
+// dry run its impact.
+func (a *app) printWritten(written api.BundleWritten, outcome func(*table)) error {
+	a.warnOf(written.Violations)
+	return a.print(written, func(t *table) {
+		t.changes(written.Changes)
+		outcome(t)
+		if len(written.Changes) > 0 {
+			t.impact(written.Impact)
+		}
 	})
 }

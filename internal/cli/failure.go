@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -18,6 +19,10 @@ import (
 type exitStatus int
 
 func (s exitStatus) Error() string { return "exit status " + strconv.Itoa(int(s)) }
+
+// differs is the status of a comparison that has found a difference, which a
+// script must be able to tell from a failure.
+const differs = exitStatus(3)
 
 // usageError is a mistake in the command line itself. It gives a status of 2.
 type usageError struct{ error }
@@ -61,6 +66,11 @@ func (a *app) report(cmd *cobra.Command, err error) int {
 		return int(status)
 	}
 	a.notef("keywell: %v", err)
+	if refusal, ok := errors.AsType[*api.Error](err); ok {
+		for _, v := range slices.Concat(refusal.Violations, refusal.Conflicts) {
+			a.notef("  %s", violationText(v))
+		}
+	}
 	if _, ok := errors.AsType[usageError](err); ok {
 		a.notef("See `%s --help`.", cmd.CommandPath())
 		return 2
@@ -87,7 +97,15 @@ func adviceFor(err error) string {
 	if !ok {
 		return ""
 	}
+	switch {
+	case len(refusal.Conflicts) > 0:
+		return "Nothing was stored. Settle these conflicts first, or as an admin add --force."
+	case len(refusal.Violations) > 0:
+		return "Nothing was stored. `keywell rule list` shows the rules."
+	}
 	switch refusal.Code {
+	case api.CodeReviewRequired:
+		return "Add --draft, and have someone else run `keywell draft publish`."
 	case api.CodeUnauthenticated, api.CodeTokenExpired, api.CodeTokenRevoked:
 		return "Run `keywell login` with a valid token or with --sso, or set KEYWELL_TOKEN."
 	case api.CodeDenied:
@@ -100,4 +118,11 @@ func adviceFor(err error) string {
 		return "The server's log has the cause, under the trace id " + refusal.TraceID + "."
 	}
 	return ""
+}
+
+// isStale reports whether a write was based on a version that is no longer the
+// current one. Force settles the other conflicts, but not this one.
+func isStale(err error) bool {
+	refusal, ok := errors.AsType[*api.Error](err)
+	return ok && refusal.Code == api.CodeConflict && len(refusal.Conflicts) == 0 && refusal.CurrentVersion != nil
 }

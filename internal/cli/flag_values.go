@@ -30,6 +30,14 @@ func (c *choice) Set(text string) error {
 	return nil
 }
 
+// choiceFlag adds a flag that takes one of a few words, and is empty without it.
+func choiceFlag(cmd *cobra.Command, name, usage string, choices ...string) *choice {
+	value := &choice{choices: choices}
+	cmd.Flags().Var(value, name, usage+": "+strings.Join(choices, ", "))
+	completeFlag(cmd, name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
+	return value
+}
+
 // numberFlag adds a flag for a whole number, and calls set only if it is given.
 func numberFlag(cmd *cobra.Command, name string, least int, usage string, set func(int)) {
 	cmd.Flags().Func(name, usage, func(text string) error {
@@ -61,15 +69,21 @@ func timeFlag(cmd *cobra.Command, moment *time.Time, name, usage string) {
 // scopeFlag adds --scope, which is required. The scope is filled in by the
 // time the command runs.
 func scopeFlag(cmd *cobra.Command) *syntax.Scope {
+	scope := selectorsFlag(cmd, "scope", "the bundle's `SCOPE`: global, or selectors such as env=prod,service=billing")
+	required(cmd, "scope")
+	return scope
+}
+
+// selectorsFlag adds a flag for a scope, which is global without it.
+func selectorsFlag(cmd *cobra.Command, name, usage string) *syntax.Scope {
 	scope := new(syntax.Scope)
-	cmd.Flags().Func("scope", "the bundle's `SCOPE`: global, or selectors such as env=prod,service=billing", func(text string) (err error) {
-		if cmd.Flags().Changed("scope") {
+	cmd.Flags().Func(name, usage, func(text string) (err error) {
+		if cmd.Flags().Changed(name) {
 			return errors.New("give it once, with commas between the selectors")
 		}
 		*scope, err = syntax.ParseScope(text)
 		return err
 	})
-	required(cmd, "scope")
-	completeFlag(cmd, "scope", fromServer(scopes))
+	completeFlag(cmd, name, fromServer(scopes))
 	return scope
 }

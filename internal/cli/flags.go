@@ -101,6 +101,26 @@ func queryFlags(cmd *cobra.Command) *api.Query {
 	return q
 }
 
+// tenantFlag adds --tenant, for a command on something that tenants have their own of.
+func (a *app) tenantFlag(cmd *cobra.Command, usage string) *cobra.Command {
+	cmd.Flags().StringVar(&a.tenant, "tenant", "", usage)
+	notEmpty(cmd, "tenant")
+	completeFlag(cmd, "tenant", fromServer(tenantNames))
+	return cmd
+}
+
+func reasonFlag(cmd *cobra.Command, reason *string) {
+	cmd.Flags().StringVar(reason, "reason", "", "`TEXT` for the history and the audit log")
+}
+
+func draftFlag(cmd *cobra.Command, draft *bool) {
+	cmd.Flags().BoolVar(draft, "draft", false, "store a draft, which nobody is served until it is published")
+}
+
+func forceFlag(cmd *cobra.Command, force *bool) {
+	cmd.Flags().BoolVar(force, "force", false, "as an admin, let keys change their types")
+}
+
 // flagsFromEnv lets a variable stand in for each flag that a command has so
 // far: KEYWELL_INSECURE_HTTP for --insecure-http. The flag wins.
 func flagsFromEnv(cmd *cobra.Command) {

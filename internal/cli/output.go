@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -43,8 +44,10 @@ func (a *app) printf(value any, format string, args ...any) error {
 	return a.print(value, func(t *table) { t.linef(format, args...) })
 }
 
-func (a *app) printTable(fill func(*table)) error {
-	t := &table{tabwriter.NewWriter(a.stdout, 0, 0, 2, ' ', 0)}
+func (a *app) printTable(fill func(*table)) error { return writeTable(a.stdout, fill) }
+
+func writeTable(w io.Writer, fill func(*table)) error {
+	t := &table{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)}
 	fill(t)
 	return t.writer.Flush()
 }
@@ -115,6 +118,17 @@ func (t *table) row(cells ...any) {
 		}
 	}
 	fmt.Fprintln(t.writer, strings.Join(texts, "\t"))
+}
+
+// rowsWithNotes leaves out the last column if only its heading has text.
+func (t *table) rowsWithNotes(rows [][]any) {
+	last := len(rows[0]) - 1
+	if slices.ContainsFunc(rows[1:], func(cells []any) bool { return cells[last] != "" }) {
+		last++
+	}
+	for _, cells := range rows {
+		t.row(cells[:last]...)
+	}
 }
 
 func (t *table) linef(format string, args ...any) {

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -21,16 +22,20 @@ for each key, the value of the highest-ranking scope that matches.
 References to secrets stay references unless --secrets is given.`,
 		Example: `  keywell resolve --env prod --service billing
   keywell resolve --env prod --prefix db. -o json
+  keywell resolve --env prod --service billing --at 03:12
   keywell resolve --env dev --secrets -o env > .env`,
 		Args: takes(),
 	}
-	query := queryFlags(cmd)
+	query, at := queryFlags(cmd), momentFlag(cmd, "at", "what was served at")
 	secrets := cmd.Flags().Bool("secrets", false, "print the values of secrets in place of references")
 	outputFlag(cmd, outputTable, outputJSON, "yaml", "env", "shell", "properties", "toml", "ini")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		result, err := c.Resolve(ctx, *query, client.ResolveOptions{Secrets: *secrets})
+		if *secrets && *at != "" {
+			return usagef("--secrets cannot go with --at: `keywell secret get --version` reads an older value")
+		}
+		result, err := c.Resolve(ctx, *query, client.ResolveOptions{Secrets: *secrets, At: *at})
 		if err != nil {
-			return err
+			return adviseOnMoment(err, *at)
 		}
 		for _, warning := range result.Warnings {
 			a.notef("warning: %s", warning)
@@ -60,31 +65,48 @@ func (a *app) explain() *cobra.Command {
 
 The scope with the highest sum of weights wins: env 1, edition 2, tenant 4,
 service 8, tag 16, instance 32. Between equals, more tags win, then the later
-change.`,
-		Example: "  keywell explain db.pool --env prod --service billing",
-		Args:    takes("KEY"),
+change. A value that breaks a rule is passed over, and a rule's default comes
+after every bundle.`,
+		Example: `  keywell explain db.pool --env prod --service billing
+  keywell explain db.pool --env prod --at "2h ago"`,
+		Args: takes("KEY"),
 	}
-	query := queryFlags(cmd)
+	query, at := queryFlags(cmd), momentFlag(cmd, "at", "what was served at")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		key := args[0]
 		if strings.HasPrefix(key, query.Prefix) {
 			query.Prefix = key // the trace of other keys is of no use
 		}
-		result, err := c.Resolve(ctx, *query, client.ResolveOptions{Trace: true})
+		result, err := c.Resolve(ctx, *query, client.ResolveOptions{Trace: true, At: *at})
 		if err != nil {
-			return err
+			return adviseOnMoment(err, *at)
 		}
 		trace := result.Trace[key]
 		if len(trace) == 0 {
 			return advise(fmt.Errorf("no scope that matches has the key %s", key),
 				"`keywell resolve` shows the keys that apply. A flag such as --env or --service brings in more scopes.")
 		}
-		return a.print(explanation{key, result.Revision, trace}, func(t *table) {
-			t.row("STATUS", "SCOPE", "VERSION", "VALUE")
-			t.row("wins", trace[0].Scope, trace[0].Version, trace[0].Value)
-			for _, entry := range trace[1:] {
-				t.row("overridden", entry.Scope, entry.Version, entry.Value)
-			}
-		})
+		return a.print(explanation{key, result.Revision, trace}, func(t *table) { t.trace(trace) })
 	})
+}
+
+func (t *table) trace(trace []api.TraceEntry) {
+	rows := [][]any{{"STATUS", "SCOPE", "VERSION", "VALUE", "WHY"}}
+	for i, entry := range trace {
+		status, version, why := "overridden", strconv.Itoa(entry.Version), ""
+		if i == 0 {
+			status = "wins"
+		}
+		if entry.DefaultOf != "" {
+			version, why = "", "the default of the rule "+entry.DefaultOf
+		}
+		if entry.PassedOver != "" {
+			status, why = "passed over", entry.PassedOver
+		}
+		rows = append(rows, []any{status, entry.Scope, version, entry.Value, why})
+	}
+	t.rowsWithNotes(rows)
+	if trace[0].PassedOver != "" {
+		t.linef("No value is served.")
+	}
 }

@@ -50,6 +50,14 @@ func (a *app) root() *cobra.Command {
 		a.config(),
 		a.vaults(),
 	)
+	section(root, "Changing safely:",
+		a.apply(),
+		a.drafts(),
+		a.rules(),
+		a.schemas(),
+		a.diff(),
+		a.snapshots(),
+	)
 	section(root, "Using configuration:",
 		a.resolve(),
 		a.explain(),

@@ -1,8 +1,16 @@
 package cli_test
 
 import (
+	"bytes"
+	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -10,7 +18,10 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/cli"
+	"github.com/keywell-project/keywell/internal/server"
 	"github.com/keywell-project/keywell/internal/servertest"
 )
 
@@ -40,6 +51,8 @@ func TestScripts(t *testing.T) {
 			"capture": capture,
 			"bytes":   writeBytes,
 			"serve":   serveAnother,
+			"status":  exitsWith,
+			"meddle":  meddle,
 		},
 	})
 }
@@ -62,9 +75,50 @@ func writeBytes(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(text), 0o600))
 }
 
-// serve NAME starts another server, and sets NAME_ADDR and NAME_TOKEN.
+// serve NAME [ENV...] starts another server, on which those environments require
+// review, and sets NAME_ADDR and NAME_TOKEN.
 func serveAnother(ts *testscript.TestScript, _ bool, args []string) {
-	s := servertest.Start(ts.Value(testKey{}).(testing.TB))
+	s := servertest.Start(ts.Value(testKey{}).(testing.TB), func(settings *server.Settings) { settings.RequireReview = args[1:] })
 	ts.Setenv(args[0]+"_ADDR", s.URL)
 	ts.Setenv(args[0]+"_TOKEN", s.Settings.AdminToken)
+}
+
+// status N COMMAND... runs a command that must fail with that status.
+func exitsWith(ts *testscript.TestScript, _ bool, args []string) {
+	err := ts.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || strconv.Itoa(exit.ExitCode()) != args[0] {
+		ts.Fatalf("got %v, want the status %s", err, args[0])
+	}
+}
+
+// meddle puts a proxy before the server. It lets another writer in just before
+// each change set that is no dry run: to the secret db if the set has secrets,
+// else to the set's first bundle.
+func meddle(ts *testscript.TestScript, _ bool, _ []string) {
+	t := ts.Value(testKey{}).(testing.TB)
+	target, err := url.Parse(ts.Getenv("KEYWELL_ADDR"))
+	ts.Check(err)
+	other, err := client.New(client.Settings{Addr: target.String(), Token: ts.Getenv("KEYWELL_TOKEN")})
+	ts.Check(err)
+	proxy := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
+		r.SetURL(target)
+		if r.In.URL.RequestURI() != "/v1/changes" {
+			return
+		}
+		var set api.ChangeSet
+		body, _ := io.ReadAll(r.Out.Body) // a short one does not decode
+		r.Out.Body = io.NopCloser(bytes.NewReader(body))
+		err := json.Unmarshal(body, &set)
+		if err == nil && len(set.Secrets) > 0 {
+			_, err = other.PutSecret(t.Context(), api.PutSecret{Path: "db", Values: api.Values(`{"password":"meddled"}`)})
+		} else if err == nil {
+			items := []api.Item{{Key: "meddled", Value: json.RawMessage("true")}}
+			_, err = other.MergeBundle(t.Context(), set.Bundles[0].Scope, api.WriteBundle{Items: items}, client.WriteOptions{})
+		}
+		if err != nil {
+			t.Error(err)
+		}
+	}})
+	ts.Defer(proxy.Close)
+	ts.Setenv("KEYWELL_ADDR", proxy.URL)
 }
