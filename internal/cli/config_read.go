@@ -32,7 +32,7 @@ func (a *app) configGet() *cobra.Command {
 		}
 		if len(args) == 0 {
 			return a.print(bundle, func(t *table) {
-				if bundle.State != api.BundlePublished {
+				if bundle.State == api.BundleDraft || bundle.State == api.BundleDeprecated {
 					t.linef("Version %d is not served: %s.", bundle.Version, stateText(bundle.BundleVersion))
 				}
 				t.items(bundle.Items)

@@ -33,6 +33,9 @@ func TestEveryHelpHasExamplesThatParse(t *testing.T) {
 }
 
 func parseExample(words []string) error {
+	for i, word := range words {
+		words[i] = strings.Trim(word, `"'`)
+	}
 	cmd, args, err := new(app).root().Find(words)
 	if err == nil {
 		err = cmd.ParseFlags(args)
