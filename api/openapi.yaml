@@ -186,6 +186,7 @@ paths:
         - {name: trace, in: query, schema: {type: boolean}}
         - {name: secrets, in: query, schema: {type: string, enum: [inline]}, description: Replaces references with the values that the caller may read.}
         - {name: If-None-Match, in: header, schema: {type: string}}
+        - {$ref: "#/components/parameters/At"}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Resolved"}}}}
         "304": {description: The result has this ETag. Never sent for a trace.}
@@ -238,6 +239,7 @@ paths:
         - {$ref: "#/components/parameters/Scope"}
         - {$ref: "#/components/parameters/IfMatch"}
         - {$ref: "#/components/parameters/DryRun"}
+        - {$ref: "#/components/parameters/Force"}
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/WriteBundle"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
@@ -250,6 +252,7 @@ paths:
         - {$ref: "#/components/parameters/Scope"}
         - {$ref: "#/components/parameters/IfMatch"}
         - {$ref: "#/components/parameters/DryRun"}
+        - {$ref: "#/components/parameters/Force"}
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/WriteBundle"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
@@ -263,6 +266,7 @@ paths:
         - {$ref: "#/components/parameters/IfMatch"}
         - {$ref: "#/components/parameters/DryRun"}
         - {name: reason, in: query, schema: {type: string}}
+        - {name: draft, in: query, schema: {type: boolean}, description: Makes the deletion a draft.}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -285,7 +289,7 @@ paths:
       tags: [configuration]
       parameters:
         - {$ref: "#/components/parameters/Scope"}
-        - {name: from, in: query, schema: {type: integer, minimum: 0}, description: By default the version before `to`. 0 is the empty bundle.}
+        - {name: from, in: query, schema: {type: integer, minimum: 0}, description: By default the base of `to`. 0 is the empty bundle.}
         - {name: to, in: query, schema: {type: integer, minimum: 1}, description: By default the current version.}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Diff"}}}}
@@ -309,7 +313,242 @@ paths:
       tags: [configuration]
       parameters:
         - {$ref: "#/components/parameters/Tenant"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {$ref: "#/components/parameters/Force"}
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ChangeSet"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChangeSetWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/preview/resolve:
+    post:
+      operationId: preview
+      summary: Get what a query would get after some writes
+      description: Nothing is stored. Writes that would be refused get a 200 with their `violations`.
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Previewed"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/drafts:
+    get:
+      operationId: listDrafts
+      summary: List the drafts that the caller may read
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/DraftList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/bundles/{scope}/publish:
+    post:
+      operationId: publishDraft
+      summary: Make a draft the version that is served
+      description: A 409 says that the served version is not the draft's base. Where review is required, the draft's author gets 403 `REVIEW_REQUIRED`.
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/Scope"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {$ref: "#/components/parameters/Force"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SettleDraft"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/bundles/{scope}/discard:
+    post:
+      operationId: discardDraft
+      summary: End a draft without serving it
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/Scope"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SettleDraft"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleVersion"}}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/rules:
+    get:
+      operationId: listRules
+      summary: List the rules that the caller may read
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/RuleList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/rules/{id}:
+    get:
+      operationId: getRule
+      summary: Read a rule
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Rule"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putRule
+      summary: Make or replace a rule
+      description: If existing bundles break it, the reply is a 409 with `conflicts`, unless it is forced or a dry run.
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {$ref: "#/components/parameters/Force"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PutRule"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/RuleWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteRule
+      summary: Remove a rule
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Committed"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/schemas:
+    get:
+      operationId: listSchemas
+      summary: List the named JSON Schemas that the caller may read
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SchemaList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/schemas/{id}:
+    get:
+      operationId: getSchema
+      summary: Read a named JSON Schema
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Schema"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putSchema
+      summary: Make or replace a named JSON Schema
+      description: If items that name it break it, the reply is a 409 with `conflicts`, unless it is forced or a dry run.
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {$ref: "#/components/parameters/Force"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PutSchema"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SchemaWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteSchema
+      summary: Remove a schema that no item names
+      tags: [rules]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Committed"}}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/compare:
+    post:
+      operationId: compare
+      summary: Compare the results of two queries or two times
+      tags: [history]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Compare"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Compared"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/snapshot:
+    get:
+      operationId: snapshotData
+      summary: Get a query's result with a checksum
+      tags: [history]
+      parameters:
+        - {$ref: "#/components/parameters/Env"}
+        - {$ref: "#/components/parameters/Edition"}
+        - {$ref: "#/components/parameters/TenantId"}
+        - {$ref: "#/components/parameters/Service"}
+        - {$ref: "#/components/parameters/Instance"}
+        - {$ref: "#/components/parameters/Tags"}
+        - {$ref: "#/components/parameters/Prefix"}
+        - {$ref: "#/components/parameters/At"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SnapshotData"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/snapshots:
+    get:
+      operationId: listSnapshots
+      summary: List a tenant's snapshots, or those that cover all bundles
+      tags: [history]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SnapshotList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: createSnapshot
+      summary: Give a revision a name
+      description: With a tenant, it covers that tenant's bundles alone.
+      tags: [history]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/CreateSnapshot"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Snapshot"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/snapshots/{id}:
+    delete:
+      operationId: deleteSnapshot
+      summary: Remove a snapshot
+      tags: [history]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Committed"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/snapshots/{id}/drift:
+    get:
+      operationId: drift
+      summary: Say what has changed since a snapshot
+      tags: [history]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+        - {name: within, in: query, schema: {$ref: "#/components/schemas/Scope"}, description: Keeps the bundles whose scopes have these selectors.}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Drift"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/snapshots/{id}/rollback:
+    post:
+      operationId: rollbackSnapshot
+      summary: Give the bundles what they had in a snapshot, as new versions
+      description: It changes at most 1,000 bundles, and leaves rules, editions and secrets alone.
+      tags: [history]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+        - {$ref: "#/components/parameters/DryRun"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/RollbackSnapshot"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChangeSetWritten"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -616,9 +855,11 @@ components:
   parameters:
     Id: {name: id, in: path, required: true, schema: {type: string}}
     Scope: {name: scope, in: path, required: true, schema: {$ref: "#/components/schemas/Scope"}}
-    Tenant: {name: X-Keywell-Tenant, in: header, schema: {$ref: "#/components/schemas/Name"}, description: "The tenant of the secrets. By default the caller's, else `default`."}
+    Tenant: {name: X-Keywell-Tenant, in: header, schema: {$ref: "#/components/schemas/Name"}, description: "The tenant of the secrets, by default the caller's, else `default`; or the owner of a policy, rule, schema or snapshot."}
     IfMatch: {name: If-Match, in: header, schema: {type: string}, description: "The bundle's ETag, or `*`. Required once the bundle exists, except for a rollback or a dry run."}
     DryRun: {name: dryRun, in: query, schema: {type: boolean}, description: Reports the changes and stores nothing.}
+    Force: {name: force, in: query, schema: {type: boolean}, description: The same as `force` in the body.}
+    At: {name: at, in: query, schema: {type: string}, description: "A revision, an RFC 3339 time or a snapshot's name. References stay references. 410 `GONE` says that retention has removed what it needs."}
     After: {name: after, in: query, schema: {type: string}, description: The `next` of the page before.}
     Limit: {name: limit, in: query, schema: {type: integer, minimum: 0, maximum: 1000}}
     Env: {name: env, in: query, schema: {$ref: "#/components/schemas/Name"}}
@@ -659,9 +900,11 @@ components:
       type: object
       required: [code, message]
       properties:
-        code: {type: string, example: NOT_FOUND}
+        code: {type: string, example: NOT_FOUND, description: "docs/api.md lists them. A broken rule is `INVALID`, a locked or forbidden key `DENIED`, and a write that must be a reviewed draft `REVIEW_REQUIRED`."}
         message: {type: string}
         currentVersion: {type: integer, description: Comes with a conflict over a secret or a bundle.}
+        violations: {type: array, items: {$ref: "#/components/schemas/Violation"}}
+        conflicts: {type: array, items: {$ref: "#/components/schemas/Violation"}}
     Committed:
       type: object
       required: [revision]
@@ -843,12 +1086,19 @@ components:
         value: {$ref: "#/components/schemas/Value"}
         type: {type: string, enum: [string, int, float, bool, json, uri, kvref], description: Inferred when absent.}
         metadata: {type: object, description: "A merge keeps the present metadata when this is absent, and {} clears it."}
+        schemaRef: {type: string, description: "Names a schema that the value must fit. A merge keeps the present one when this is absent, and `none` clears it."}
+        ttl: {type: string, description: "A duration of 1s or more, from when the value is published."}
+        expiresAt: {$ref: "#/components/schemas/Time"}
+        revertsTo: {$ref: "#/components/schemas/Item"}
+        masked: {type: boolean, description: "A rule hides the value. Such an item cannot be written."}
     WriteBundle:
       type: object
       properties:
         items: {type: array, items: {$ref: "#/components/schemas/Item"}}
         remove: {$ref: "#/components/schemas/Strings"}
         reason: {type: string, maxLength: 1024}
+        draft: {type: boolean, description: "Makes a version that nobody is served until it is published."}
+        force: {type: boolean, description: "From an admin, changes the types of keys."}
     RollbackBundle:
       type: object
       required: [bundleId, targetVersion]
@@ -856,6 +1106,7 @@ components:
         bundleId: {$ref: "#/components/schemas/Scope"}
         targetVersion: {type: integer, minimum: 1}
         reason: {type: string, maxLength: 1024}
+        draft: {type: boolean, description: "Makes a version that nobody is served until it is published."}
     BundleWritten:
       type: object
       required: [bundleId, version, revision, eTag, changes]
@@ -865,6 +1116,12 @@ components:
         revision: {$ref: "#/components/schemas/Revision"}
         eTag: {type: string}
         changes: {type: array, items: {$ref: "#/components/schemas/Change"}}
+        state: {$ref: "#/components/schemas/BundleState"}
+        violations: {type: array, items: {$ref: "#/components/schemas/Violation"}}
+        shadowedBy: {type: array, items: {$ref: "#/components/schemas/Shadow"}}
+        shadowCount: {type: integer, description: "All the narrower bundles that have a changed key; `shadowedBy` has the first 1,000."}
+        affected: {$ref: "#/components/schemas/Affected"}
+    BundleState: {type: string, enum: [draft, published, deprecated]}
     Change:
       type: object
       required: [key]
@@ -874,7 +1131,7 @@ components:
         after: {$ref: "#/components/schemas/Item"}
     Bundle:
       type: object
-      required: [bundleId, version, revision, eTag, createdAt, createdBy, items]
+      required: [bundleId, version, revision, eTag, createdAt, createdBy, state, base, items]
       properties:
         bundleId: {$ref: "#/components/schemas/Scope"}
         version: {type: integer}
@@ -884,9 +1141,14 @@ components:
         createdBy: {type: string}
         reason: {type: string}
         items: {type: array, items: {$ref: "#/components/schemas/Item"}}
+        deleted: {type: boolean}
+        state: {$ref: "#/components/schemas/BundleState"}
+        base: {type: integer, description: "The version that was served when this one was written, or 0."}
+        publishedAt: {$ref: "#/components/schemas/Time"}
+        publishedBy: {type: string}
     BundleVersion:
       type: object
-      required: [bundleId, version, revision, eTag, createdAt, createdBy]
+      required: [bundleId, version, revision, eTag, createdAt, createdBy, state, base]
       properties:
         bundleId: {$ref: "#/components/schemas/Scope"}
         version: {type: integer}
@@ -897,6 +1159,10 @@ components:
         reason: {type: string}
         deleted: {type: boolean, description: This version records the bundle's deletion.}
         changedKeys: {type: array, items: {type: string}, description: In a history only.}
+        state: {$ref: "#/components/schemas/BundleState"}
+        base: {type: integer, description: "The version that was served when this one was written, or 0."}
+        publishedAt: {$ref: "#/components/schemas/Time"}
+        publishedBy: {type: string}
     BundleList:
       type: object
       required: [bundles, next]
@@ -923,6 +1189,8 @@ components:
         secrets: {type: array, items: {$ref: "#/components/schemas/PutSecret"}}
         bundles: {type: array, items: {$ref: "#/components/schemas/BundleChange"}}
         reason: {type: string, maxLength: 1024}
+        draft: {type: boolean, description: "Makes a version that nobody is served until it is published."}
+        force: {type: boolean, description: "From an admin, changes the types of keys."}
     BundleChange:
       type: object
       required: [scope]
@@ -931,6 +1199,9 @@ components:
         items: {type: array, items: {$ref: "#/components/schemas/Item"}}
         remove: {$ref: "#/components/schemas/Strings"}
         ifMatch: {type: string}
+        replace: {type: boolean, description: "Makes `items` the only ones."}
+        delete: {type: boolean}
+        ifAbsent: {type: boolean, description: "Makes the write a conflict if the bundle exists."}
     ChangeSetWritten:
       type: object
       required: [revision, secrets, bundles]
@@ -938,6 +1209,9 @@ components:
         revision: {$ref: "#/components/schemas/Revision"}
         secrets: {type: array, items: {$ref: "#/components/schemas/SecretWritten"}}
         bundles: {type: array, items: {$ref: "#/components/schemas/BundleWritten"}}
+        shadowedBy: {type: array, items: {$ref: "#/components/schemas/Shadow"}}
+        shadowCount: {type: integer, description: "All the narrower bundles that have a changed key; `shadowedBy` has the first 1,000."}
+        affected: {$ref: "#/components/schemas/Affected"}
 
     Resolved:
       type: object
@@ -957,6 +1231,8 @@ components:
         scope: {$ref: "#/components/schemas/Scope"}
         version: {type: integer}
         value: {$ref: "#/components/schemas/Value"}
+        defaultOf: {type: string, description: "The rule whose default this is."}
+        passedOver: {type: string, description: "Why the value is not served. Such entries come last."}
     ConfigSnapshot:
       type: object
       required: [data, eTag, revision]
@@ -992,6 +1268,252 @@ components:
       properties:
         code: {type: string}
         reason: {type: string}
+
+    DraftID:
+      type: object
+      required: [bundleId, version]
+      properties:
+        bundleId: {$ref: "#/components/schemas/Scope"}
+        version: {type: integer}
+    SettleDraft:
+      type: object
+      properties:
+        version: {type: integer, description: "May be absent while the bundle has one draft."}
+        reason: {type: string, maxLength: 1024}
+        force: {type: boolean, description: "From an admin, changes the types of keys."}
+    DraftList:
+      type: object
+      required: [drafts, next]
+      properties:
+        drafts: {type: array, items: {$ref: "#/components/schemas/BundleVersion"}}
+        next: {$ref: "#/components/schemas/Next"}
+    Query:
+      type: object
+      properties:
+        env: {$ref: "#/components/schemas/Name"}
+        editionId: {$ref: "#/components/schemas/Name"}
+        tenantId: {$ref: "#/components/schemas/Name"}
+        serviceId: {$ref: "#/components/schemas/Name"}
+        instanceId: {$ref: "#/components/schemas/Name"}
+        tags: {type: array, items: {$ref: "#/components/schemas/Name"}}
+        prefix: {type: string}
+    Preview:
+      type: object
+      properties:
+        query: {$ref: "#/components/schemas/Query"}
+        bundles: {type: array, items: {$ref: "#/components/schemas/BundleChange"}}
+        drafts: {type: array, items: {$ref: "#/components/schemas/DraftID"}}
+        trace: {type: boolean}
+    Previewed:
+      type: object
+      required: [data, eTag, revision, diff, bundles, violations, shadowedBy, shadowCount, affected]
+      properties:
+        data: {$ref: "#/components/schemas/Data"}
+        eTag: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+        trace: {type: object, additionalProperties: {type: array, items: {$ref: "#/components/schemas/TraceEntry"}}}
+        warnings: {$ref: "#/components/schemas/Strings"}
+        diff: {type: array, items: {$ref: "#/components/schemas/Change"}}
+        bundles: {type: array, items: {$ref: "#/components/schemas/BundleDiff"}}
+        violations: {type: array, items: {$ref: "#/components/schemas/Violation"}}
+        shadowedBy: {type: array, items: {$ref: "#/components/schemas/Shadow"}}
+        shadowCount: {type: integer, description: "All the narrower bundles that have a changed key; `shadowedBy` has the first 1,000."}
+        affected: {$ref: "#/components/schemas/Affected"}
+    BundleDiff:
+      type: object
+      required: [bundleId, changes]
+      properties:
+        bundleId: {$ref: "#/components/schemas/Scope"}
+        changes: {type: array, items: {$ref: "#/components/schemas/Change"}}
+    Shadow:
+      type: object
+      required: [scope, keys]
+      properties:
+        scope: {$ref: "#/components/schemas/Scope"}
+        keys: {$ref: "#/components/schemas/Strings"}
+    Affected:
+      type: object
+      required: [tenants, services, otherServices]
+      properties:
+        tenants: {$ref: "#/components/schemas/Strings"}
+        services: {$ref: "#/components/schemas/Strings"}
+        otherServices: {type: boolean, description: "A service that no scope names would be affected too."}
+
+    Severity: {type: string, enum: [error, warning]}
+    JSONSchema: {description: "A JSON Schema, of 2020-12 by default, that refers to nothing outside itself."}
+    PutRule:
+      type: object
+      required: [scope, key]
+      properties:
+        scope: {$ref: "#/components/schemas/Scope"}
+        key: {type: string, description: "A pattern, or with `required` one key."}
+        required: {type: boolean}
+        default: {$ref: "#/components/schemas/Value"}
+        locked: {type: boolean}
+        forbidden: {type: boolean}
+        schema: {$ref: "#/components/schemas/JSONSchema"}
+        expression: {type: string, description: "CEL over value, key, env, edition, tenant, service, instance and tags."}
+        sensitivity: {type: string, enum: [pii, secret]}
+        severity: {$ref: "#/components/schemas/Severity"}
+        description: {type: string}
+        force: {type: boolean, description: "Stores it although existing values break it."}
+        reason: {type: string, maxLength: 1024}
+    Rule:
+      type: object
+      required: [name, scope, key, updatedAt, updatedBy, revision]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        tenant: {type: string, description: "Absent in the operator's."}
+        scope: {$ref: "#/components/schemas/Scope"}
+        key: {type: string, description: "A pattern, or with `required` one key."}
+        required: {type: boolean}
+        default: {$ref: "#/components/schemas/Value"}
+        locked: {type: boolean}
+        forbidden: {type: boolean}
+        schema: {$ref: "#/components/schemas/JSONSchema"}
+        expression: {type: string, description: "CEL over value, key, env, edition, tenant, service, instance and tags."}
+        sensitivity: {type: string, enum: [pii, secret]}
+        severity: {$ref: "#/components/schemas/Severity"}
+        description: {type: string}
+        updatedAt: {$ref: "#/components/schemas/Time"}
+        updatedBy: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+    RuleWritten:
+      type: object
+      required: [name, scope, key, updatedAt, updatedBy, revision]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        tenant: {type: string, description: "Absent in the operator's."}
+        scope: {$ref: "#/components/schemas/Scope"}
+        key: {type: string, description: "A pattern, or with `required` one key."}
+        required: {type: boolean}
+        default: {$ref: "#/components/schemas/Value"}
+        locked: {type: boolean}
+        forbidden: {type: boolean}
+        schema: {$ref: "#/components/schemas/JSONSchema"}
+        expression: {type: string, description: "CEL over value, key, env, edition, tenant, service, instance and tags."}
+        sensitivity: {type: string, enum: [pii, secret]}
+        severity: {$ref: "#/components/schemas/Severity"}
+        description: {type: string}
+        updatedAt: {$ref: "#/components/schemas/Time"}
+        updatedBy: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+        conflicts: {type: array, items: {$ref: "#/components/schemas/Violation"}}
+    RuleList:
+      type: object
+      required: [rules, next]
+      properties:
+        rules: {type: array, items: {$ref: "#/components/schemas/Rule"}}
+        next: {$ref: "#/components/schemas/Next"}
+    Violation:
+      type: object
+      required: [scope, key, kind, severity, message]
+      properties:
+        scope: {$ref: "#/components/schemas/Scope"}
+        key: {type: string}
+        rule: {type: string}
+        kind: {type: string, enum: [required, locked, forbidden, schema, expression, sensitivity, type]}
+        severity: {$ref: "#/components/schemas/Severity"}
+        message: {type: string}
+    PutSchema:
+      type: object
+      required: [schema]
+      properties:
+        schema: {$ref: "#/components/schemas/JSONSchema"}
+        force: {type: boolean, description: "Stores it although existing values break it."}
+        reason: {type: string, maxLength: 1024}
+    Schema:
+      type: object
+      required: [name, schema, updatedAt, updatedBy, revision]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        tenant: {type: string, description: "Absent in one that every bundle may name."}
+        schema: {$ref: "#/components/schemas/JSONSchema"}
+        updatedAt: {$ref: "#/components/schemas/Time"}
+        updatedBy: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+    SchemaWritten:
+      type: object
+      required: [name, schema, updatedAt, updatedBy, revision]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        tenant: {type: string, description: "Absent in one that every bundle may name."}
+        schema: {$ref: "#/components/schemas/JSONSchema"}
+        updatedAt: {$ref: "#/components/schemas/Time"}
+        updatedBy: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+        conflicts: {type: array, items: {$ref: "#/components/schemas/Violation"}}
+    SchemaList:
+      type: object
+      required: [schemas, next]
+      properties:
+        schemas: {type: array, items: {$ref: "#/components/schemas/Schema"}}
+        next: {$ref: "#/components/schemas/Next"}
+
+    Moment:
+      type: object
+      properties:
+        query: {$ref: "#/components/schemas/Query"}
+        at: {type: string, description: "A revision, an RFC 3339 time or a snapshot's name. By default the present."}
+    Compare:
+      type: object
+      properties:
+        from: {$ref: "#/components/schemas/Moment"}
+        to: {$ref: "#/components/schemas/Moment"}
+    Compared:
+      type: object
+      required: [fromRevision, toRevision, changes]
+      properties:
+        fromRevision: {$ref: "#/components/schemas/Revision"}
+        toRevision: {$ref: "#/components/schemas/Revision"}
+        changes: {type: array, items: {$ref: "#/components/schemas/Change"}}
+    SnapshotData:
+      type: object
+      required: [data, revision, checksum]
+      properties:
+        data: {$ref: "#/components/schemas/Data"}
+        revision: {$ref: "#/components/schemas/Revision"}
+        checksum: {type: string, description: "`sha256:` and the hash, in hex, of the bytes of `data` in the reply."}
+    CreateSnapshot:
+      type: object
+      required: [name]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        at: {type: string}
+        reason: {type: string, maxLength: 1024}
+    Snapshot:
+      type: object
+      required: [name, revision, createdAt, createdBy]
+      properties:
+        name: {$ref: "#/components/schemas/Name"}
+        tenant: {type: string, description: "Absent in one that covers all bundles."}
+        revision: {$ref: "#/components/schemas/Revision"}
+        createdAt: {$ref: "#/components/schemas/Time"}
+        createdBy: {type: string}
+        reason: {type: string}
+        scheduled: {type: boolean}
+    SnapshotList:
+      type: object
+      required: [snapshots, next]
+      properties:
+        snapshots: {type: array, items: {$ref: "#/components/schemas/Snapshot"}}
+        next: {$ref: "#/components/schemas/Next"}
+    Drift:
+      type: object
+      required: [snapshot, revision, drifted, bundles, rules, editions]
+      properties:
+        snapshot: {$ref: "#/components/schemas/Snapshot"}
+        revision: {$ref: "#/components/schemas/Revision"}
+        drifted: {type: boolean}
+        bundles: {type: array, items: {$ref: "#/components/schemas/BundleDiff"}}
+        rules: {$ref: "#/components/schemas/Strings"}
+        editions: {$ref: "#/components/schemas/Strings"}
+    RollbackSnapshot:
+      type: object
+      properties:
+        within: {$ref: "#/components/schemas/Scope"}
+        reason: {type: string, maxLength: 1024}
+        draft: {type: boolean, description: "Makes a version that nobody is served until it is published."}
 
     CreateTenant:
       type: object

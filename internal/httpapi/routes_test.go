@@ -79,7 +79,7 @@ var calls = append([]call{
 	{"GET /v1/keys", "?tenantId=acme", "", "key.status", ""},
 	{"POST /v1/backup", "", "", "backup.create", ""},
 	{"GET /metrics", "", "", "metrics.read", "auditor"},
-}, append(auditCalls, call{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""})...)
+}, slices.Concat(auditCalls, changeCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
 
 // populate returns a server with what the calls need, and a function that
 // gives a call's method and URL there.
@@ -98,8 +98,13 @@ func populate(t *testing.T) (*Server, func(call) string) {
 	s.Set("env=dev,tenant=acme", `{"k":1}`)
 	s.Set("env=dev,tenant=acme", `{"k":3}`)
 	Must(s.Admin.PutPolicy(t.Context(), "p", api.PutPolicy{Subject: "spiffe://a/b", Policy: api.Policy{Role: api.RoleReader, Tenant: "acme"}}))
+	acme := s.Client(s.Settings.AdminToken, "acme")
+	Must(acme.PutRule(t.Context(), "named", api.PutRule{RuleTerms: api.RuleTerms{Scope: "tenant=acme", Key: "unused", Forbidden: true}}, false))
+	Must(acme.PutSchema(t.Context(), "named", api.PutSchema{Content: []byte(`true`)}, false))
+	Must(acme.CreateSnapshot(t.Context(), api.CreateSnapshot{Name: "before"}))
 	spare := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Tenant: "acme"}})
-	names := strings.NewReplacer("{scope}", "env=dev,tenant=acme", "tenants/{id}", "tenants/acme", "sinks/{id}", "sinks/ops", "vaults/{id}", "vaults/corp", "policies/{id}", "policies/p", "tokens/{id}", "tokens/"+spare.ID)
+	names := strings.NewReplacer("{scope}", "env=dev,tenant=acme", "tenants/{id}", "tenants/acme", "sinks/{id}", "sinks/ops", "vaults/{id}", "vaults/corp", "policies/{id}", "policies/p", "tokens/{id}", "tokens/"+spare.ID,
+		"rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
 	return s, func(c call) string { return names.Replace(c.route) + c.query }
 }
 
@@ -132,8 +137,8 @@ func TestPromiseAudited_EveryRouteChecksAndRecordsEveryCaller(t *testing.T) {
 				status, outcome, action := http.StatusForbidden, api.OutcomeDenied, c.action
 				switch {
 				case name == "admin" || strings.Contains(c.allowed, name):
-					// A change set is recorded as its parts.
-					status, outcome, action = http.StatusOK, api.OutcomeOK, strings.Replace(action, "changes.apply", "secret.put", 1)
+					// A change set, and a rollback to a snapshot, are recorded as their parts.
+					status, outcome, action = http.StatusOK, api.OutcomeOK, strings.NewReplacer("changes.apply", "secret.put", "snapshot.rollback", "config.rollback").Replace(action)
 				case name == "nobody":
 					status = http.StatusUnauthorized
 				case name == "other" && action == "token.revoke":
