@@ -70,22 +70,27 @@ func TestASchemaIsNeverFetched(t *testing.T) {
 	WantCode(t, Refusal(op.merge("env=a", named("s", `"1"`))), api.CodeInvalid)
 }
 
-// Without a budget, each of these would take 2^50 steps to accept its value.
+// Without a budget, each of these would take 2^50 steps.
 func TestASchemaThatWouldTakeExponentialTimeIsCutShort(t *testing.T) {
 	op := operator(t, Start(t))
-	defs := `"d50":{"type":"integer"}`
-	for i := range 50 {
-		defs += fmt.Sprintf(`,"d%d":{"allOf":[{"$ref":"#/$defs/d%d"},{"$ref":"#/$defs/d%[2]d"}]}`, i, i+1)
-	}
-	for schema, value := range map[string]string{
-		`{"$ref":"#/$defs/d0","$defs":{` + defs + `}}`:              "1",
-		`{"allOf":[{"items":{"$ref":"#"}},{"items":{"$ref":"#"}}]}`: strings.Repeat("[", 50) + strings.Repeat("]", 50),
-	} {
-		_, err := op.schema("slow", schema)
-		if err == nil {
-			_, err = op.merge("global", named("slow", value))
+	doubling := func(root, keyword, last string) string {
+		defs := `"d50":` + last
+		for i := range 50 {
+			defs += fmt.Sprintf(`,"d%d":{%q:[{"$ref":"#/definitions/d%d"},{"$ref":"#/definitions/d%[3]d"}]}`, i, keyword, i+1)
 		}
-		WantCode(t, err, api.CodeInvalid)
+		return `{` + root + `,"definitions":{` + defs + `}}`
+	}
+	const first = `"$ref":"#/definitions/d0"`
+	for name, c := range map[string]struct{ schema, value string }{
+		"passing":          {doubling(first, "allOf", `true`), "1"},
+		"failing":          {doubling(first, "anyOf", `{"type":"string"}`), "1"},
+		"failing in a not": {doubling(`"not":{`+first+`}`, "anyOf", `false`), "1"},
+		"of draft 7":       {doubling(`"$schema":"http://json-schema.org/draft-07/schema#",`+first, "allOf", `true`), "1"},
+		"recursive":        {`{"allOf":[{"items":{"$ref":"#"}},{"items":{"$ref":"#"}}]}`, strings.Repeat("[", 50) + strings.Repeat("]", 50)},
+	} {
+		t.Log(name)
+		Must(op.schema("slow", c.schema))
+		WantCode(t, Refusal(op.merge("global", named("slow", c.value))), api.CodeInvalid, "cost limit")
 	}
 }
 
