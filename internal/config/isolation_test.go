@@ -53,7 +53,7 @@ func TestPromiseIsolated_RulesSchemasDraftsSnapshotsAndImpactStayInTheirTenant(t
 	for _, err := range []error{
 		Refusal(acme.GetRule(ctx, "rival-rule")), Refusal(acme.GetRule(ctx, "for-rival")), Refusal(acme.DeleteRule(ctx, "rival-rule")),
 		Refusal(acme.GetSchema(ctx, "rival-schema")), Refusal(acme.DeleteSchema(ctx, "rival-schema")),
-		Refusal(acme.Drift(ctx, "rival-snapshot", "")), Refusal(acme.DeleteSnapshot(ctx, "rival-snapshot")), Refusal(acme.at(api.Query{}, "rival-snapshot")),
+		Refusal(acme.Drift(ctx, "rival-snapshot", "")), Refusal(acme.DeleteSnapshot(ctx, "rival-snapshot")),
 		Refusal(acme.DeleteSnapshot(ctx, "everything")), Refusal(acme.RollbackSnapshot(ctx, "everything", api.RollbackSnapshot{}, false)),
 	} {
 		WantCode(t, err, api.CodeNotFound)
@@ -70,6 +70,7 @@ func TestPromiseIsolated_RulesSchemasDraftsSnapshotsAndImpactStayInTheirTenant(t
 	}
 
 	// Names are per tenant.
+	WantCode(t, Refusal(acme.at(api.Query{}, "rival-snapshot")), api.CodeMalformed, "no snapshot")
 	Must(acme.schema("rival-schema", `true`))
 	Must(acme.merge("tenant=acme", named("rival-schema", "3")))
 	WantCode(t, Refusal(rival.merge("tenant=rival", named("rival-schema", "3"))), api.CodeInvalid)

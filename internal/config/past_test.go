@@ -90,7 +90,7 @@ func TestAMomentThatCannotBeServedSaysWhy(t *testing.T) {
 	s.Tenant("acme", "")
 	WantCode(t, Refusal(op.at(api.Query{Tenant: "acme"}, before)), api.CodeNotFound, "acme")
 	WantCode(t, Refusal(op.at(api.Query{}, s.Revision()+1)), api.CodeInvalid, "revision")
-	WantCode(t, Refusal(op.at(api.Query{}, "absent")), api.CodeNotFound, "absent")
+	WantCode(t, Refusal(op.at(api.Query{}, "absent")), api.CodeMalformed, "no snapshot absent")
 	WantCode(t, Refusal(op.Resolve(t.Context(), api.Query{}, client.ResolveOptions{At: fmt.Sprint(before), Secrets: true})), api.CodeInvalid, "secrets")
 	if _, err := op.at(api.Query{}, "2026-01-02 03:12"); err == nil || !strings.Contains(err.Error(), "RFC 3339") {
 		t.Errorf("got %v", err)

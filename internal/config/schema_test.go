@@ -86,6 +86,7 @@ func TestASchemaThatWouldTakeExponentialTimeIsCutShort(t *testing.T) {
 		"failing":          {doubling(first, "anyOf", `{"type":"string"}`), "1"},
 		"failing in a not": {doubling(`"not":{`+first+`}`, "anyOf", `false`), "1"},
 		"of draft 7":       {doubling(`"$schema":"http://json-schema.org/draft-07/schema#",`+first, "allOf", `true`), "1"},
+		"of draft 2020":    {doubling(`"$schema":"https://json-schema.org/draft/2020-12/schema",`+first, "allOf", `true`), "1"},
 		"recursive":        {`{"allOf":[{"items":{"$ref":"#"}},{"items":{"$ref":"#"}}]}`, strings.Repeat("[", 50) + strings.Repeat("]", 50)},
 	} {
 		t.Log(name)
