@@ -11,6 +11,7 @@ import (
 	"github.com/keywell-project/keywell/internal/audit"
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/identity"
+	"github.com/keywell-project/keywell/internal/lease"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/store"
@@ -102,6 +103,12 @@ func (g *Gate) Self() *Caller {
 		Name: changelog.ServerActor, ID: g.Audit.Node, gate: g, actorType: "node", knows: g.Mirror.View().Head,
 		grants: []*grant{{Policy: api.Policy{Role: api.RoleAdmin}}}, charged: true,
 	}
+}
+
+// Lease returns this node's claim to a job, which it gives up while it does not
+// follow the change log.
+func (g *Gate) Lease(name string) lease.Lease {
+	return lease.Lease{DB: g.DB, Name: name, Node: g.Audit.Node, Now: g.Now, Fit: g.Mirror.Following}
 }
 
 // CatchUp returns once this node serves a revision or a later one.

@@ -12,8 +12,6 @@ import (
 	"time"
 
 	"gocloud.dev/blob"
-
-	"github.com/keywell-project/keywell/internal/lease"
 )
 
 // A scheduled backup is named for its time, so the shelf is all the state there is.
@@ -49,7 +47,7 @@ func (s Schedule) Check() error {
 // tells made of the newest backup's time.
 func (s *Service) Run(ctx context.Context, schedule Schedule, log *slog.Logger, made func(time.Time)) {
 	schedule.Every, schedule.Keep = cmp.Or(schedule.Every, 24*time.Hour), cmp.Or(schedule.Keep, 7)
-	lease.Lease{DB: s.gate.DB, Name: "backups", Node: s.gate.Audit.Node, Now: s.gate.Now, Fit: s.gate.Mirror.Following}.Run(ctx, func(ctx context.Context) {
+	s.gate.Lease("backups").Run(ctx, func(ctx context.Context) {
 		for ctx.Err() == nil {
 			wait := min(schedule.Every, 5*time.Minute)
 			if newest, err := s.keep(ctx, schedule, log); err == nil {

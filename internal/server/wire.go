@@ -126,7 +126,7 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	s.run(services.Sinks.Run)
 	s.run(services.Secrets.Run)
 	s.run(func(ctx context.Context) {
-		timers := timer.Runner{DB: gate.DB, Node: gate.Audit.Node, Now: gate.Now, Logger: logger, Fit: gate.Mirror.Following}
+		timers := timer.Runner{DB: gate.DB, Lease: gate.Lease("timers"), Now: gate.Now, Logger: logger}
 		timers.Run(ctx, append(services.Secrets.Jobs(), services.Keys.Job(), services.Config.Job())...)
 	})
 	s.run(retention.Trimmer{Settings: s.settings.Retention, DB: gate.DB, Sinks: services.Sinks, Logger: logger, Now: gate.Now}.Run)

@@ -59,7 +59,7 @@ func (s *Service) register(ctx context.Context, name string) (row store.Sink, er
 func (s *Service) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	for _, sink := range s.sinks {
-		claim := lease.Lease{DB: s.gate.DB, Name: leaseName(sink.Name), Node: s.gate.Audit.Node, Now: s.gate.Now, Fit: s.gate.Mirror.Following}
+		claim := s.gate.Lease(leaseName(sink.Name))
 		running.Go(func() { claim.Run(ctx, func(ctx context.Context) { s.hold(ctx, sink, claim) }) })
 	}
 	running.Wait()

@@ -38,17 +38,15 @@ type Job struct {
 // Runner runs jobs.
 type Runner struct {
 	DB     *store.DB
-	Node   string
+	Lease  lease.Lease
 	Now    func() time.Time
 	Logger *slog.Logger
-	// Fit is that of the [lease.Lease].
-	Fit func() bool
 }
 
 // Run runs the jobs whenever this node has the lease, until ctx ends. Each has
 // its own loop, so a dead vault holds up no expiry.
 func (r Runner) Run(ctx context.Context, jobs ...Job) {
-	lease.Lease{DB: r.DB, Name: "timers", Node: r.Node, Now: r.Now, Fit: r.Fit}.Run(ctx, func(ctx context.Context) {
+	r.Lease.Run(ctx, func(ctx context.Context) {
 		var loops sync.WaitGroup
 		for _, job := range jobs {
 			loops.Go(func() { r.loop(ctx, job) })
