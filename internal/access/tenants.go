@@ -240,7 +240,7 @@ func (ch *Change) deleteSome(ctx context.Context, tenant *api.Tenant) (gone bool
 		return false, err
 	}
 	event.Type = changelog.TenantPurged
-	ch.DeleteObject(store.KindTenant, tenant.ID)
+	ch.PurgeTenant(tenant.ID)
 	ch.Add("tenant.purge", event)
 	return true, nil
 }

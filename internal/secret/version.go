@@ -147,10 +147,7 @@ func firstID() []byte { return []byte{0} }
 func (s *Service) purgeSome(ctx context.Context, ch *access.Change, tenant string) (found bool, err error) {
 	secrets, err := ch.SecretsByID(ctx, tenant, firstID(), 500)
 	for i := 0; i < len(secrets) && err == nil; i++ {
-		// A new tenant of the same name must not find the paths in the timers.
-		ch.DeleteSecret(&secrets[i])
-		secrets[i].Path = ""
-		err = s.prune(ctx, ch, &secrets[i], secrets[i].LatestVersion)
+		err = s.remove(ctx, ch, &secrets[i])
 	}
 	return len(secrets) > 0, err
 }

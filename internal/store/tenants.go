@@ -47,6 +47,11 @@ func (tx *Tx) EndTenant(id, keyOwner string) {
 	tx.exec(`DELETE FROM objects WHERE tenant = $1 AND kind <> 'tenant'`, id)
 	tx.exec(`DELETE FROM past_objects WHERE tenant = $1`, id)
 	tx.exec(`DELETE FROM snapshots WHERE tenant = $1`, id)
+}
+
+// PurgeTenant frees a tenant's name, once its secrets and bundles are gone.
+func (tx *Tx) PurgeTenant(id string) {
+	tx.DeleteObject(KindTenant, id)
 	// The timers run on, but a new tenant of the name must not find the paths.
 	tx.exec(`UPDATE timers SET path = '' WHERE tenant = $1 AND path <> ''`, id)
 }
