@@ -10,6 +10,8 @@ const (
 	HeaderTenant = "X-Keywell-Tenant"
 	// HeaderMinRevision makes a node catch up with a revision before it answers.
 	HeaderMinRevision = "X-Keywell-Min-Revision"
+	// HeaderIdempotencyKey names a write, so that a repeat of it gets the first result.
+	HeaderIdempotencyKey = "Idempotency-Key"
 	// HeaderStaleAge is on the replies of a node that cannot tell whether it
 	// has the newest revision. It gives the seconds since it last could.
 	HeaderStaleAge = "X-Config-Stale-Age"

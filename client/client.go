@@ -116,6 +116,7 @@ func (c *Client) exchange(ctx context.Context, token string, req request) (*http
 		set("Authorization", "Bearer "+token)
 	}
 	set(api.HeaderTenant, c.settings.Tenant)
+	set(api.HeaderIdempotencyKey, idempotencyKeyOf(ctx))
 	for name, value := range req.header {
 		set(name, value)
 	}

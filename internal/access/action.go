@@ -40,6 +40,8 @@ type Action struct {
 	// entered are the tenants whose data it uses.
 	entered      []*mirror.Tenant
 	firstEntered [1]*mirror.Tenant
+	// receipt is set once an action with an idempotency key has been authorized.
+	receipt *receipt
 }
 
 // Idle says that the action turned out to give the caller nothing, as when a
@@ -61,6 +63,9 @@ func Do[T any](c *Caller, name, resource string, fn func(*Action) (T, error)) (T
 		// Nothing was written, and Commit has brought the node up to date.
 		action = Action{Name: name, Resource: resource, caller: c}
 		result, err = fn(&action)
+	}
+	if err != nil && action.receipt != nil {
+		result, err = firstResult[T](&action, err)
 	}
 	c.action, c.audited = outer, true
 	if !action.settled && (err == nil || !c.summarized) {
@@ -172,6 +177,15 @@ func (ch *Change) AddContent(action string, event changelog.Event, before, after
 // Announce adds an event whose audit record was made when it happened.
 func (ch *Change) Announce(event changelog.Event) { ch.events = append(ch.events, event) }
 
+// Outcome returns the revision that the write makes, or the one that stands if
+// it has added no event.
+func (ch *Change) Outcome() int64 {
+	if len(ch.events) == 0 {
+		return ch.Revision - 1
+	}
+	return ch.Revision
+}
+
 // Commit runs fn under the rules of [store.DB.Write]. It returns the revision
 // that fn made, or the one that stands if fn added no event. When it returns,
 // this node serves that revision.
@@ -180,6 +194,7 @@ func (a *Action) Commit(ctx context.Context, fn func(context.Context, *Change) e
 	if outage := c.gate.Mirror.Outage(); outage != nil {
 		return 0, outage.Refusal()
 	}
+	receipt := a.ownReceipt(ctx)
 	var changed bool
 	err = c.gate.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		// After a failover, the rights and keys that the request rests on may be gone.
@@ -191,18 +206,19 @@ func (a *Action) Commit(ctx context.Context, fn func(context.Context, *Change) e
 				return err
 			}
 		}
+		if err := receipt.needUnused(ctx, tx.Reader, tx.Now); err != nil {
+			return err
+		}
 		change := Change{Tx: tx, Actor: c.Name, SharedKey: c.gate.Mirror.View().SharedKey, action: a}
 		if err := fn(ctx, &change); err != nil {
 			return err
 		}
-		if changed = len(change.events) > 0; !changed {
-			revision = tx.Revision - 1
+		if revision, changed = change.Outcome(), len(change.events) > 0; !changed {
 			return nil
 		}
 		if err := NoteEditions(ctx, tx, change.SharedKey, change.events, a.entered...); err != nil {
 			return err
 		}
-		revision = tx.Revision
 		return changelog.Append(tx, change.SharedKey,
 			changelog.Entry{Actor: c.Name, Reason: a.Reason, TraceParent: c.traceParent(), Events: change.events})
 	})

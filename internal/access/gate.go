@@ -80,6 +80,9 @@ type Caller struct {
 	// request decides rests on it.
 	knows store.Head
 
+	// repeatable is nil unless the request has an idempotency key.
+	repeatable *repeatable
+
 	// action is the name of the innermost action under way.
 	action    string
 	resolving syntax.Scope

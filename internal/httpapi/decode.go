@@ -15,24 +15,48 @@ import (
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
-// decode reads the body into req, strictly: an unknown, repeated or miscased
-// field is an error. An empty body is an empty object.
-func (x *exchange) decode(req any) error {
+// body reads the request's body. Every write calls it, so it also notes the
+// idempotency key.
+func (x *exchange) body() ([]byte, error) {
 	if x.r.ContentLength > syntax.MaxBody {
-		return bodyTooLarge()
+		return nil, bodyTooLarge()
 	}
 	body := bytes.NewBuffer(make([]byte, 0, min(max(x.r.ContentLength, 0), 64<<10)+bytes.MinRead))
 	if _, err := body.ReadFrom(http.MaxBytesReader(x.w, x.r.Body, syntax.MaxBody)); err != nil {
 		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-			return bodyTooLarge()
+			return nil, bodyTooLarge()
 		}
-		return api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
+		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
 	}
 	// The body may have taken long enough for the token to end.
 	if err := x.caller.Recheck(x.ctx); err != nil {
+		return nil, err
+	}
+	return body.Bytes(), x.noteIdempotencyKey(body.Bytes())
+}
+
+// noteIdempotencyKey leaves If-Match out of what makes a request the same, for
+// a client may read the ETag again before it repeats a write.
+func (x *exchange) noteIdempotencyKey(body []byte) error {
+	keys := x.r.Header[api.HeaderIdempotencyKey]
+	switch {
+	case len(keys) > 1:
+		return api.Errorf(api.CodeMalformed, "%s is given twice", api.HeaderIdempotencyKey)
+	case len(keys) == 0 || x.params.Get("dryRun") == "true":
+		return nil
+	}
+	target := x.r.Method + " " + x.r.URL.EscapedPath() + "?" + x.params.Encode() + "\n" + x.header(api.HeaderTenant)
+	return x.caller.SetIdempotencyKey(keys[0], target, body)
+}
+
+// decode reads the body into req, strictly: an unknown, repeated or miscased
+// field is an error. An empty body is an empty object.
+func (x *exchange) decode(req any) error {
+	body, err := x.body()
+	if err != nil {
 		return err
 	}
-	text := bytes.TrimPrefix(body.Bytes(), []byte("\ufeff"))
+	text := bytes.TrimPrefix(body, []byte("\ufeff"))
 	if len(text) == 0 {
 		return nil
 	}

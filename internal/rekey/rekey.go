@@ -27,6 +27,9 @@ const timerReseal = "reseal"
 // progress is the timer's data.
 type progress struct {
 	Done, Total int64
+	// Receipt is the cursor until ReceiptsDone. Receipts are not counted.
+	ReceiptsDone bool
+	Receipt      []byte
 	// SecretsDone says that the cursor is Bundle and Version, not Secret.
 	SecretsDone bool
 	Secret      []byte
@@ -146,7 +149,10 @@ func (s Service) step(ctx context.Context, ch *access.Change, tenant string) err
 		return err
 	}
 	var count int
-	if !p.SecretsDone {
+	if !p.ReceiptsDone {
+		p.Receipt, err = access.ResealReceipts(ctx, ch.Tx, key, tenant, p.Receipt)
+		p.ReceiptsDone = p.Receipt == nil
+	} else if !p.SecretsDone {
 		count, p.Secret, err = secret.Reseal(ctx, ch.Tx, key, tenant, p.Secret)
 		p.SecretsDone = count == 0
 	} else if count, p.Bundle, p.Version, err = config.Reseal(ctx, ch.Tx, key, tenant, p.Bundle, p.Version); err == nil && count == 0 {

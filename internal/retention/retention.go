@@ -1,6 +1,6 @@
 // Package retention removes what has been kept long enough: the start of the
-// change log, and bundles' old versions. Every node does it, for doing it twice
-// is harmless.
+// change log, bundles' old versions, and the receipts of idempotency keys. Every
+// node does it, for doing it twice is harmless.
 //
 // It imports sink and store.
 package retention
@@ -17,8 +17,9 @@ import (
 
 // Each write removes no more than this, so that others need not wait long.
 const (
-	changesAtOnce = 2000
-	bundlesAtOnce = 50
+	changesAtOnce  = 2000
+	bundlesAtOnce  = 50
+	receiptsAtOnce = 500
 )
 
 // Settings says how long things are kept.
@@ -42,13 +43,28 @@ type Trimmer struct {
 func (t Trimmer) Run(ctx context.Context) {
 	interval := max(100*time.Millisecond, min(time.Hour, t.Events/10, t.BundleHistory/10))
 	for {
-		if err := errors.Join(t.trimChanges(ctx), t.trimBundles(ctx)); err != nil && ctx.Err() == nil {
+		if err := errors.Join(t.trimChanges(ctx), t.trimBundles(ctx), t.trimReceipts(ctx)); err != nil && ctx.Err() == nil {
 			t.Logger.Warn("cannot remove old data", "error", err)
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(interval):
+		}
+	}
+}
+
+func (t Trimmer) trimReceipts(ctx context.Context) error {
+	for {
+		if lapsed, err := t.DB.HasLapsedReceipts(ctx, t.Now()); err != nil || !lapsed {
+			return err
+		}
+		err := t.DB.Write(ctx, func(_ context.Context, tx *store.Tx) error {
+			tx.TrimReceipts(receiptsAtOnce)
+			return nil
+		})
+		if err != nil {
+			return err
 		}
 	}
 }

@@ -49,17 +49,18 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 		plan := func(uses []Use) (Write, error) {
 			return func(ctx context.Context, ch *access.Change) error {
 				broken, err := tr.apply(ctx, ch, t, a.Version, uses)
-				switch done.Warnings = nil; {
-				case err != nil || len(broken) == 0:
+				switch done = (api.Committed{Revision: ch.Outcome()}); {
+				case err != nil:
 					return err
-				case tr.to == api.StateDestroyed:
+				case len(broken) > 0 && tr.to == api.StateDestroyed:
 					return api.Errorf(api.CodeConflict, "the secret %s is referred to by %s: change that first, or use force", t.path, listUses(c, broken))
+				case len(broken) > 0:
+					done.Warnings = []string{"the secret " + t.path + " is referred to by " + listUses(c, broken) + ", and has no value for that now"}
 				}
-				done.Warnings = []string{"the secret " + t.path + " is referred to by " + listUses(c, broken) + ", and has no value for that now"}
-				return nil
+				return ch.Remember(done)
 			}, nil
 		}
-		done.Revision, err = tr.commitWithUses(ctx, a, t, !force, plan)
+		_, err = tr.commitWithUses(ctx, a, t, !force, plan)
 		return done, err
 	})
 }

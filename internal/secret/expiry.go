@@ -59,7 +59,7 @@ func (s *Service) Renew(ctx context.Context, c *access.Caller, tenant string, re
 		if err != nil {
 			return renewed, err
 		}
-		renewed.Revision, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
 			secret, err := t.find(ctx, ch.Reader)
 			if err != nil {
 				return err
@@ -74,8 +74,8 @@ func (s *Service) Renew(ctx context.Context, c *access.Caller, tenant string, re
 			s.expireIn(ch, secret, v, ttl)
 			ch.SaveSecretVersion(secret.ID, v)
 			save(ch, a.Name, changelog.SecretRenewed, secret, v.Version)
-			renewed.Version, renewed.ExpiresAt = v.Version, orNil(v.ExpiresAt)
-			return nil
+			renewed = api.SecretRenewed{Version: v.Version, Revision: ch.Revision, ExpiresAt: orNil(v.ExpiresAt)}
+			return ch.Remember(renewed)
 		})
 		return renewed, err
 	})

@@ -41,6 +41,7 @@ func (s *Service) configure(ctx context.Context, c *access.Caller, tenant string
 		if err := cmp.Or(err, checkMaxVersions(req.MaxVersions)); err != nil {
 			return metadata, err
 		}
+		mayList := c.Holds(api.PermList, t.tenant.ID, t.path)
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
 			secret, err := t.find(ctx, ch.Reader)
 			if err != nil {
@@ -59,12 +60,14 @@ func (s *Service) configure(ctx context.Context, c *access.Caller, tenant string
 					return err
 				}
 			}
-			metadata, err = t.describe(ctx, ch.Reader, ch.Now)
-			return err
+			if metadata, err = t.describe(ctx, ch.Reader, ch.Now); err != nil {
+				return err
+			}
+			if !mayList {
+				metadata.Versions = []api.VersionMetadata{}
+			}
+			return ch.Remember(metadata)
 		})
-		if !c.Holds(api.PermList, t.tenant.ID, t.path) {
-			metadata.Versions = []api.VersionMetadata{}
-		}
 		return metadata, err
 	})
 }

@@ -50,6 +50,9 @@ func (s *Service) PrepareMove(ctx context.Context, c *access.Caller, a *access.A
 	if err := cmp.Or(c.Need(api.PermDelete, m.tenant.ID, m.path), c.Need(api.PermWrite, m.tenant.ID, m.To), syntax.OptionalName("vault", req.Vault)); err != nil {
 		return nil, err
 	}
+	if err := a.Recall(ctx); err != nil {
+		return nil, err
+	}
 	if m.secret, err = m.find(ctx, s.gate.DB.Reader); err != nil {
 		return nil, err
 	}

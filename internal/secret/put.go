@@ -77,8 +77,10 @@ func (p *PreparedPut) Tenant() string { return p.tenant.ID }
 func (p *PreparedPut) commit(ctx context.Context, a *access.Action) (written api.SecretWritten, err error) {
 	if err = p.Stage(ctx, a); err == nil {
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
-			written, err = p.Apply(ctx, ch)
-			return err
+			if written, err = p.Apply(ctx, ch); err != nil {
+				return err
+			}
+			return ch.Remember(written)
 		})
 	}
 	if err != nil {
@@ -137,6 +139,9 @@ func (p *PreparedPut) Rehearse(ctx context.Context) (api.SecretWritten, error) {
 func (p *PreparedPut) Stage(ctx context.Context, a *access.Action) error {
 	if len(p.vaults) == 0 {
 		return nil
+	}
+	if err := a.Recall(ctx); err != nil {
+		return err
 	}
 	secret, err := p.plan(ctx, p.gate.DB.Reader, p.gate.Now())
 	if err == nil && secret.Vault != "" {
@@ -207,6 +212,9 @@ func (s *Service) Rollback(ctx context.Context, c *access.Caller, tenant string,
 			return written, err
 		}
 		if _, err := versionNumber(&req.Version); err != nil {
+			return written, err
+		}
+		if err := a.Recall(ctx); err != nil {
 			return written, err
 		}
 		var old *Held

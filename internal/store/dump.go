@@ -34,6 +34,7 @@ func Tables() []Table {
 		table("changes", "revision mark follows created_at sealed"),
 		table("sinks", "name generation revision place failing_since error"),
 		table("dead_letters", "sink revision place replay reason created_at sealed"),
+		table("receipts", "name tenant created_at sealed"),
 	}, auditTables()...)
 }
 

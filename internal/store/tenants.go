@@ -41,9 +41,10 @@ func (r Reader) CountBundles(ctx context.Context, tenant, except string) (int64,
 		EXISTS (SELECT 1 FROM bundle_versions WHERE scope = b.scope AND draft = 1))`, tenant, except)
 }
 
-// EndTenant removes a tenant's key and its objects, other than its own.
+// EndTenant removes a tenant's key, its receipts and its objects, other than its own.
 func (tx *Tx) EndTenant(id, keyOwner string) {
 	tx.exec(`DELETE FROM keys WHERE owner = $1`, keyOwner)
+	tx.exec(`DELETE FROM receipts WHERE name IN (SELECT name FROM receipts WHERE tenant = $1)`, id)
 	tx.exec(`DELETE FROM objects WHERE tenant = $1 AND kind <> 'tenant'`, id)
 	tx.exec(`DELETE FROM past_objects WHERE tenant = $1`, id)
 	tx.exec(`DELETE FROM snapshots WHERE tenant = $1`, id)

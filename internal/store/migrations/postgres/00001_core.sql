@@ -165,3 +165,13 @@ CREATE TABLE dead_letters (
     sealed     BYTEA   NOT NULL,
     PRIMARY KEY (sink, revision, place)
 );
+
+CREATE TABLE receipts (
+    name       BYTEA   NOT NULL,
+    tenant     TEXT    NOT NULL COLLATE "C",
+    created_at BIGINT  NOT NULL,
+    sealed     BYTEA,
+    PRIMARY KEY (name, tenant)
+);
+CREATE INDEX receipts_by_tenant ON receipts (tenant, name);
+CREATE INDEX receipts_by_time ON receipts (created_at);

@@ -166,3 +166,13 @@ CREATE TABLE dead_letters (
     sealed     BLOB    NOT NULL,
     PRIMARY KEY (sink, revision, place)
 ) STRICT;
+
+CREATE TABLE receipts (
+    name       BLOB    NOT NULL,
+    tenant     TEXT    NOT NULL,
+    created_at INTEGER NOT NULL,
+    sealed     BLOB,
+    PRIMARY KEY (name, tenant)
+) STRICT;
+CREATE INDEX receipts_by_tenant ON receipts (tenant, name);
+CREATE INDEX receipts_by_time ON receipts (created_at);
