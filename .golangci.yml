@@ -79,6 +79,7 @@ linters:
             - github.com/keywell-project/keywell/internal/identity
             - github.com/keywell-project/keywell/internal/timer
             - github.com/keywell-project/keywell/internal/vault
+            - github.com/keywell-project/keywell/internal/fileformat
             - github.com/keywell-project/keywell/internal/access
             - github.com/keywell-project/keywell/internal/secret
             - github.com/keywell-project/keywell/internal/config
@@ -96,6 +97,7 @@ linters:
           allow:
             - github.com/keywell-project/keywell/api
             - github.com/keywell-project/keywell/internal/syntax
+            - github.com/keywell-project/keywell/internal/fileformat
             - github.com/keywell-project/keywell/internal/access
             - github.com/keywell-project/keywell/internal/secret
             - github.com/keywell-project/keywell/internal/config

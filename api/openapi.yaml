@@ -10,6 +10,9 @@ info:
     route takes `X-Keywell-Min-Revision`, which makes the node catch up with
     that revision first, and a W3C `traceparent`. Every reply has `X-Trace-Id`,
     and in an outage `X-Config-Stale-Age`.
+
+    Every write of secrets or bundles takes an `Idempotency-Key`. For 24 hours,
+    a repeat of the request by the same caller gets the first result.
   license: {name: Apache-2.0}
 servers:
   - url: http://127.0.0.1:7450
@@ -305,6 +308,114 @@ paths:
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/RollbackBundle"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/config/{tenant}/{service}:
+    get:
+      operationId: resolveService
+      summary: Get the configuration of one tenant's service
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/TenantInPath"}
+        - {$ref: "#/components/parameters/ServiceInPath"}
+        - {$ref: "#/components/parameters/Env"}
+        - {$ref: "#/components/parameters/Edition"}
+        - {$ref: "#/components/parameters/Instance"}
+        - {$ref: "#/components/parameters/Tags"}
+        - {$ref: "#/components/parameters/Prefix"}
+        - {$ref: "#/components/parameters/Format"}
+        - {name: at, in: query, schema: {type: string}, description: "A revision, an RFC 3339 time or a snapshot's name."}
+        - {name: trace, in: query, schema: {type: boolean}}
+        - {name: secrets, in: query, schema: {type: string, enum: [inline]}}
+        - {name: If-None-Match, in: header, schema: {type: string}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Resolved"}}, text/plain: {schema: {type: string}}}}
+        "304": {description: The result has this ETag. Never sent for a trace.}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: mergeService
+      summary: Set and remove items of one tenant's service
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/TenantInPath"}
+        - {$ref: "#/components/parameters/ServiceInPath"}
+        - {$ref: "#/components/parameters/Env"}
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {name: force, in: query, schema: {type: boolean}, description: "Lets an admin change the types of keys."}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/WriteBundle"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/history/{tenant}/{service}:
+    get:
+      operationId: serviceHistory
+      summary: List the versions of one tenant's service, newest first
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/TenantInPath"}
+        - {$ref: "#/components/parameters/ServiceInPath"}
+        - {$ref: "#/components/parameters/Env"}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/rollback/{tenant}/{service}:
+    post:
+      operationId: rollbackService
+      summary: Roll one tenant's service back
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/TenantInPath"}
+        - {$ref: "#/components/parameters/ServiceInPath"}
+        - {$ref: "#/components/parameters/Env"}
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/DryRun"}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [targetVersion]
+              properties:
+                targetVersion: {type: integer, minimum: 1}
+                reason: {type: string}
+                draft: {type: boolean}
+                bundleId: {type: string, description: "If given, the scope that the URL names."}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/bundles/{scope}/import:
+    post:
+      operationId: importFile
+      summary: Set the keys of a file, with a bundle for each Spring profile
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/Scope"}
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {name: format, in: query, schema: {type: string, enum: [json, jsonc, yaml, yml, env, toml, properties, ini]}, description: "Required unless the name tells it."}
+        - {name: name, in: query, schema: {type: string}, description: "The file's name."}
+        - {name: replace, in: query, schema: {type: boolean}, description: "Removes the keys that the file lacks."}
+        - {name: draft, in: query, schema: {type: boolean}, description: "Makes drafts."}
+        - {name: reason, in: query, schema: {type: string}, description: "By default the file's name."}
+        - {name: force, in: query, schema: {type: boolean}, description: "Lets an admin change the types of keys."}
+      requestBody: {description: "The file's bytes, of any content type.", content: {"*/*": {}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ChangeSetWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/bundles/{scope}/export:
+    get:
+      operationId: exportFile
+      summary: Get a version of a bundle as a file, by default the current one as YAML
+      tags: [configuration]
+      parameters:
+        - {$ref: "#/components/parameters/Scope"}
+        - {$ref: "#/components/parameters/Format"}
+        - {name: version, in: query, schema: {type: integer, minimum: 1}}
+      responses:
+        "200": {description: OK, content: {text/plain: {schema: {type: string}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/changes:
     post:
@@ -853,6 +964,9 @@ components:
     bearer: {type: http, scheme: bearer, description: "A token or a JWT. With SPIFFE, a client certificate can take its place."}
 
   parameters:
+    TenantInPath: {name: tenant, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    ServiceInPath: {name: service, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
+    Format: {name: format, in: query, schema: {type: string, enum: [json, jsonc, yaml, yml, env, toml, properties, ini, shell]}, description: Makes the reply a file of the keys and values.}
     Id: {name: id, in: path, required: true, schema: {type: string}}
     Scope: {name: scope, in: path, required: true, schema: {$ref: "#/components/schemas/Scope"}}
     Tenant: {name: X-Keywell-Tenant, in: header, schema: {$ref: "#/components/schemas/Name"}, description: "The tenant of the secrets, by default the caller's, else `default`; or the owner of a policy, rule, schema or snapshot."}

@@ -3,19 +3,15 @@ package cli
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"path/filepath"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 func (a *app) configImport() *cobra.Command {
@@ -57,8 +53,8 @@ after such a secret has been rotated. No value is ever printed.`,
 		}
 		file := inputName(args[0])
 		plan := &importPlan{c: c, draft: draft, force: force, reason: cmp.Or(*reason, "import of "+visible(filepath.Base(file)))}
-		if plan.bundles, err = layDocuments(*scope, documents); err != nil {
-			return fmt.Errorf("%s: %w", file, err)
+		if plan.bundles, err = fileformat.Place(*scope, documents); err != nil {
+			return advise(fmt.Errorf("%s: %w", file, err), "Nothing was stored. Leave env out of --scope, and each profile goes to its own.")
 		}
 		if *secrets != "" {
 			if err := plan.moveCredentials(ctx, *secrets); err != nil {
@@ -119,7 +115,7 @@ func (a *app) readEncoded(name string, format fileformat.Format, encoding filefo
 type importPlan struct {
 	c       *client.Client
 	reason  string
-	bundles []plannedBundle
+	bundles []fileformat.Bundle
 	// draft and force are those of [api.ChangeSet].
 	draft, force bool
 	// puts are the writes that moved needs.
@@ -127,43 +123,11 @@ type importPlan struct {
 	puts  []api.PutSecret
 }
 
-type plannedBundle struct {
-	scope syntax.Scope
-	items []api.Item // in key order
-}
-
-// layDocuments gives each document its scope. Where a profile's is the
-// import's own, the profile's values win, as they would from a scope of their own.
-func layDocuments(scope syntax.Scope, documents []fileformat.Document) ([]plannedBundle, error) {
-	var envs []string
-	values := map[string]map[string]json.RawMessage{}
-	for _, document := range documents {
-		env := cmp.Or(document.Profile, scope.Env)
-		if scope.Env != "" && env != scope.Env {
-			return nil, advise(fmt.Errorf("a document is for the profile %s, which means env=%[1]s, but the scope has env=%s", env, scope.Env),
-				"Nothing was stored. Leave env out of --scope, and each profile goes to its own.")
-		}
-		if values[env] == nil {
-			envs, values[env] = append(envs, env), map[string]json.RawMessage{}
-		}
-		maps.Copy(values[env], document.Values)
-	}
-	bundles := make([]plannedBundle, len(envs))
-	for i, env := range envs {
-		scope.Env = env
-		bundles[i] = plannedBundle{scope, []api.Item{}}
-		for _, key := range slices.Sorted(maps.Keys(values[env])) {
-			bundles[i].items = append(bundles[i].items, api.Item{Key: key, Value: values[env][key]})
-		}
-	}
-	return bundles, nil
-}
-
 func (p *importPlan) carryOut(ctx context.Context, dryRun bool) (importResult, error) {
 	result := importResult{DryRun: dryRun, Secrets: append([]movedValue{}, p.moved...)}
 	set := api.ChangeSet{Secrets: p.puts, Reason: p.reason, Draft: p.draft, Force: p.force}
 	for _, b := range p.bundles {
-		set.Bundles = append(set.Bundles, api.BundleChange{Scope: b.scope.String(), Items: b.items})
+		set.Bundles = append(set.Bundles, api.BundleChange{Scope: b.Scope.String(), Items: b.Items})
 	}
 	if p.draft && len(p.puts) > 0 {
 		return result, advise(errors.New("the import writes secrets, which cannot be drafts"),

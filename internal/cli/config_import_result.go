@@ -54,7 +54,7 @@ func (r *importResult) changesNothing() bool {
 func (a *app) warnOfClearCredentials(plan *importPlan, result importResult) {
 	var keys []string
 	for _, b := range plan.bundles {
-		for _, item := range b.items {
+		for _, item := range b.Items {
 			if holdsCredential(item.Key, item.Value) && !slices.Contains(keys, item.Key) {
 				keys = append(keys, item.Key)
 			}

@@ -51,11 +51,11 @@ func (p *importPlan) moveCredentials(ctx context.Context, root string) error {
 		return usagef("--secrets: %v", err)
 	}
 	for _, b := range p.bundles {
-		stored, err := p.c.GetBundle(ctx, b.scope.String(), 0)
+		stored, err := p.c.GetBundle(ctx, b.Scope.String(), 0)
 		if err != nil && !isGone(err) {
 			return err
 		}
-		for i, item := range b.items {
+		for i, item := range b.Items {
 			if !belongsInSecret(item) {
 				continue
 			}
@@ -63,8 +63,8 @@ func (p *importPlan) moveCredentials(ctx context.Context, root string) error {
 			if at := slices.IndexFunc(stored.Items, func(it api.Item) bool { return it.Key == item.Key }); at >= 0 {
 				present = stored.Items[at]
 			}
-			if b.items[i], err = p.move(ctx, root, b.scope, item, present); err != nil {
-				return fmt.Errorf("moving %s of %s into a secret: %w", item.Key, b.scope, err)
+			if b.Items[i], err = p.move(ctx, root, b.Scope, item, present); err != nil {
+				return fmt.Errorf("moving %s of %s into a secret: %w", item.Key, b.Scope, err)
 			}
 		}
 	}

@@ -1,0 +1,34 @@
+package config
+
+import (
+	"context"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/fileformat"
+)
+
+// ReadFile returns the parts of the change set that imports a file into a scope.
+// It parses nothing for a caller who may not write that scope. Only a failure is
+// audited, for the change set has its own records.
+func (s *Service) ReadFile(ctx context.Context, c *access.Caller, id, name string, format fileformat.Format, data []byte) ([]api.BundleChange, error) {
+	return access.Do(c, actionWrite, id, func(a *access.Action) (parts []api.BundleChange, err error) {
+		b, err := s.authorize(ctx, a, id, c.MayWrite)
+		if err != nil {
+			return nil, err
+		}
+		documents, err := fileformat.Parse(name, format, data)
+		if err != nil {
+			return nil, err
+		}
+		bundles, err := fileformat.Place(b.scope, documents)
+		if err != nil {
+			return nil, err
+		}
+		for _, placed := range bundles {
+			parts = append(parts, api.BundleChange{Scope: placed.Scope.String(), Items: placed.Items})
+		}
+		a.Idle()
+		return parts, nil
+	})
+}
