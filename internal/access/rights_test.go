@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptrace"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -190,7 +191,7 @@ func TestPromiseIsolated_ABoundCallerLearnsNothingOfAnotherTenant(t *testing.T) 
 	}
 	// What exists elsewhere is refused in the words used for what does not exist.
 	for _, route := range []string{"GET /v1/tenants/%s", "GET /v1/bundles/tenant=%s", "GET /v1/bundles/tenant=%s/history", "GET /v1/resolve?tenantId=%s", "GET /v1/audit?tenant=%s"} {
-		if present, absent := s.Send(acme, fmt.Sprintf(route, "globex"), ""), s.Send(acme, fmt.Sprintf(route, "absent"), ""); present.Status != 403 || present.Error != absent.Error {
+		if present, absent := s.Send(acme, fmt.Sprintf(route, "globex"), ""), s.Send(acme, fmt.Sprintf(route, "absent"), ""); present.Status != 403 || !reflect.DeepEqual(present.Error, absent.Error) {
 			t.Errorf("%s: %s, but %s", route, present.Body, absent.Body)
 		}
 	}

@@ -87,20 +87,12 @@ func encodingFlag(cmd *cobra.Command) *fileformat.Encoding {
 }
 
 // readEncoded is readDocuments for a command that has --encoding.
-func (a *app) readEncoded(name string, format fileformat.Format, encoding fileformat.Encoding) (documents []fileformat.Document, err error) {
-	if format == "" && name == stdinName {
-		return nil, usagef("standard input has no name to tell its format: add --format")
-	}
-	if format == "" {
-		if format, err = fileformat.Detect(name); err != nil {
-			return nil, advise(err, "Name the format with --format.")
-		}
-	}
-	data, err := a.readInput(name)
+func (a *app) readEncoded(name string, format fileformat.Format, encoding fileformat.Encoding) ([]fileformat.Document, error) {
+	data, format, err := a.readFormatted(name, format)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", inputName(name), err)
+		return nil, err
 	}
-	documents, err = fileformat.ParseEncoded(inputName(name), format, encoding, data)
+	documents, err := fileformat.ParseEncoded(inputName(name), format, encoding, data)
 	if encoding != (fileformat.Encoding{}) || !fileformat.InCodePage(data) {
 		return documents, err
 	}
@@ -135,7 +127,7 @@ func (p *importPlan) carryOut(ctx context.Context, dryRun bool) (importResult, e
 	}
 	apply := p.c.Apply
 	if dryRun {
-		apply = p.rehearse
+		apply = p.c.Plan
 	}
 	written, err := apply(ctx, set)
 	if err != nil {
@@ -146,16 +138,4 @@ func (p *importPlan) carryOut(ctx context.Context, dryRun bool) (importResult, e
 		result.add(bundle)
 	}
 	return result, nil
-}
-
-// rehearse has the server check each bundle of a change set, and store none.
-func (p *importPlan) rehearse(ctx context.Context, set api.ChangeSet) (written api.ChangeSetWritten, err error) {
-	for _, b := range set.Bundles {
-		bundle, err := p.c.MergeBundle(ctx, b.Scope, api.WriteBundle{Items: b.Items, Reason: set.Reason, Draft: set.Draft, Force: set.Force}, client.WriteOptions{DryRun: true})
-		if err != nil {
-			return written, err
-		}
-		written.Revision, written.Bundles = bundle.Revision, append(written.Bundles, bundle)
-	}
-	return written, nil
 }

@@ -55,7 +55,7 @@ func (a *app) warnOfClearCredentials(plan *importPlan, result importResult) {
 	var keys []string
 	for _, b := range plan.bundles {
 		for _, item := range b.Items {
-			if holdsCredential(item.Key, item.Value) && !slices.Contains(keys, item.Key) {
+			if belongsInSecret(item) && !slices.Contains(keys, item.Key) {
 				keys = append(keys, item.Key)
 			}
 		}

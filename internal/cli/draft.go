@@ -177,7 +177,6 @@ func (a *app) draftPublish() *cobra.Command {
 	var req api.SettleDraft
 	choice := addDraftFlags(cmd)
 	reasonFlag(cmd, &req.Reason)
-	forceFlag(cmd, &req.Force)
 	dryRun := cmd.Flags().Bool("dry-run", false, "show the changes and whom they reach, and publish nothing")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
 		draft, err := choice.find(ctx, c)

@@ -98,20 +98,27 @@ func formatFlag(cmd *cobra.Command) *fileformat.Format {
 
 // readDocuments parses a file, in the format that its name tells unless one is given.
 func (a *app) readDocuments(name string, format fileformat.Format) ([]fileformat.Document, error) {
-	var err error
+	data, format, err := a.readFormatted(name, format)
+	if err != nil {
+		return nil, err
+	}
+	return fileformat.Parse(inputName(name), format, data)
+}
+
+// readFormatted returns a file's bytes, and its format if none is given.
+func (a *app) readFormatted(name string, format fileformat.Format) (data []byte, _ fileformat.Format, err error) {
 	if format == "" && name == stdinName {
-		return nil, usagef("standard input has no name to tell its format: add --format")
+		return nil, "", usagef("standard input has no name to tell its format: add --format")
 	}
 	if format == "" {
 		if format, err = fileformat.Detect(name); err != nil {
-			return nil, advise(err, "Name the format with --format.")
+			return nil, "", advise(err, "Name the format with --format.")
 		}
 	}
-	data, err := a.readInput(name)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", inputName(name), err)
+	if data, err = a.readInput(name); err != nil {
+		return nil, "", fmt.Errorf("%s: %w", inputName(name), err)
 	}
-	return fileformat.Parse(inputName(name), format, data)
+	return data, format, nil
 }
 
 func inputName(name string) string {

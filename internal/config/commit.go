@@ -22,6 +22,9 @@ func (s *Service) commit(ctx context.Context, c *access.Caller, a *access.Action
 	if dryRun {
 		return s.dryRun(ctx, c, a, edits, puts)
 	}
+	if err := a.Recall(ctx); err != nil {
+		return written, err
+	}
 	defer func() {
 		if err != nil {
 			puts.abandon(ctx)
@@ -35,18 +38,22 @@ func (s *Service) commit(ctx context.Context, c *access.Caller, a *access.Action
 		if err != nil {
 			return written, err
 		}
-		written.Revision, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
+		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
 			if written.Secrets, err = puts.apply(ctx, a, ch); err != nil {
 				return err
 			}
-			return write(ctx, ch)
+			if err := write(ctx, ch); err != nil {
+				return err
+			}
+			written.Revision = ch.Outcome()
+			for i := range written.Bundles {
+				written.Bundles[i].Revision = written.Revision
+			}
+			return ch.Remember(written)
 		})
 		if !errors.Is(err, errStale) {
 			break
 		}
-	}
-	for i := range written.Bundles {
-		written.Bundles[i].Revision = written.Revision
 	}
 	return written, err
 }

@@ -116,7 +116,7 @@ func (s *Service) Discard(ctx context.Context, c *access.Caller, id string, req 
 			ch.Add(a.Name, changelog.Event{Type: changelog.ConfigDiscarded, Tenant: b.scope.Tenant, Resource: b.id, Version: draft.Version, Keys: keys})
 			discarded = draft.BundleVersion
 			discarded.State = api.BundleDeprecated
-			return nil
+			return ch.Remember(discarded)
 		})
 		return discarded, err
 	})

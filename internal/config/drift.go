@@ -131,6 +131,9 @@ func (s *Service) RollbackSnapshot(ctx context.Context, c *access.Caller, tenant
 		if err = cmp.Or(err, syntax.Reason(req.Reason)); err != nil {
 			return written, err
 		}
+		if err := a.Recall(ctx); err != nil {
+			return written, err
+		}
 		d, err := s.findDrift(ctx, owner, name, req.Within)
 		if err != nil {
 			return written, err

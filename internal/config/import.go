@@ -17,7 +17,7 @@ func (s *Service) ReadFile(ctx context.Context, c *access.Caller, id, name strin
 		if err != nil {
 			return nil, err
 		}
-		documents, err := fileformat.Parse(name, format, data)
+		documents, err := s.parse(ctx, name, format, data)
 		if err != nil {
 			return nil, err
 		}
@@ -31,4 +31,16 @@ func (s *Service) ReadFile(ctx context.Context, c *access.Caller, id, name strin
 		a.Idle()
 		return parts, nil
 	})
+}
+
+// parse reads one file at a time, for a contrived one can take 70 times its size
+// in memory before it is refused.
+func (s *Service) parse(ctx context.Context, name string, format fileformat.Format, data []byte) ([]fileformat.Document, error) {
+	select {
+	case s.parsing <- struct{}{}:
+		defer func() { <-s.parsing }()
+		return fileformat.Parse(name, format, data)
+	case <-ctx.Done():
+		return nil, ended(ctx)
+	}
 }

@@ -29,6 +29,7 @@ type Service struct {
 	opened  *otter.Cache[string, items]
 	merged  *otter.Cache[string, *merged]
 	merges  atomic.Int64
+	parsing chan struct{}
 	// reviewed are the environments that take only drafts which another publishes.
 	reviewed []string
 }
@@ -42,6 +43,7 @@ func New(gate *access.Gate, secrets *secret.Service, reviewed []string) *Service
 		gate:     gate,
 		secrets:  secrets,
 		reviewed: reviewed,
+		parsing:  make(chan struct{}, 1),
 		opened: otter.Must(&otter.Options[string, items]{
 			MaximumWeight: openedBytes,
 			Weigher:       func(_ string, list items) uint32 { return uint32(list.size()) },

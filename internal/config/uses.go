@@ -50,28 +50,28 @@ func (s *Service) MoveSecret(ctx context.Context, c *access.Caller, tenant strin
 		if err = cmp.Or(err, syntax.Reason(req.Reason)); err != nil {
 			return moved, err
 		}
-		moved = api.SecretMoved{Path: move.To, Vault: move.Vault}
 		path := a.Resource
+		a.Reason = req.Reason
 		rewrite := func() (secret.Write, error) {
 			edits, err := s.rewrites(ctx, c, a, move)
-			a.Resource, a.Tenant, a.Reason = path, move.Tenant(), req.Reason
+			a.Resource, a.Tenant = path, move.Tenant()
 			if err != nil {
 				return nil, err
 			}
 			return s.prepareWrite(ctx, c, a, edits, cmp.Or(req.Reason, "a secret has moved"), new([]api.BundleWritten))
 		}
 		// A move that is refused should not reach the vault.
-		if _, err = rewrite(); err == nil {
+		if len(move.Uses) > 0 {
+			_, err = rewrite()
+		}
+		if err == nil {
 			err = move.Stage(ctx, a)
 		}
 		if err == nil {
-			moved.Revision, err = move.Commit(ctx, a, rewrite)
+			moved, err = move.Commit(ctx, a, rewrite)
 		}
 		if err != nil {
 			move.Abandon(ctx)
-		}
-		for _, use := range move.Uses {
-			moved.Rewritten = append(moved.Rewritten, api.Referrer{Scope: use.Bundle.BundleID, Key: use.Item.Key})
 		}
 		return moved, err
 	})

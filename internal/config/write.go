@@ -70,24 +70,24 @@ func (s *Service) write(ctx context.Context, c *access.Caller, id, reason string
 	if e.draft {
 		name = actionDraft
 	}
-	return access.Do(c, e.auditedAs(name), id, func(a *access.Action) (written api.BundleWritten, err error) {
+	set, err := access.Do(c, e.auditedAs(name), id, func(a *access.Action) (set api.ChangeSetWritten, err error) {
 		if e.bundle, err = s.authorize(ctx, a, id, c.MayWrite); err != nil {
-			return written, err
+			return set, err
 		}
-		if err := syntax.Reason(reason); err != nil {
-			return written, err
+		if err := cmp.Or(syntax.Reason(reason), a.Recall(ctx)); err != nil {
+			return set, err
 		}
 		if err := prepare(&e); err != nil {
-			return written, err
+			return set, err
 		}
 		a.Reason = reason
-		set, err := s.commit(ctx, c, a, []*edit{&e}, nil, e.DryRun)
-		if err == nil {
-			written = set.Bundles[0]
-			written.Impact = set.Impact
-		}
-		return written, err
+		return s.commit(ctx, c, a, []*edit{&e}, nil, e.DryRun)
 	})
+	if err != nil {
+		return api.BundleWritten{}, err
+	}
+	set.Bundles[0].Impact = set.Impact
+	return set.Bundles[0], nil
 }
 
 func (e *edit) delete() {

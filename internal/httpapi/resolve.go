@@ -15,6 +15,10 @@ func (s Services) resolve(x *exchange) error {
 	if options.Inline && x.params.Get("secrets") != "inline" {
 		x.refuseParam("secrets", "inline")
 	}
+	format := x.format()
+	if format != "" && options.Trace {
+		x.refuseParam("trace", "left out with format")
+	}
 	if x.badParam != nil {
 		return x.badParam
 	}
@@ -26,6 +30,9 @@ func (s Services) resolve(x *exchange) error {
 	if answer.NotModified {
 		x.sendStatus(http.StatusNotModified)
 		return nil
+	}
+	if format != "" {
+		return x.sendResolved(format, answer)
 	}
 	x.replyWith(func(b []byte) []byte {
 		b = openResult(b, answer.Encoded, answer.ETag, answer.Revision)

@@ -20,9 +20,10 @@ type route struct {
 }
 
 const (
-	anyParams   = "*"
-	pageParams  = "after limit"
-	queryParams = "env editionId tenantId serviceId instanceId tags prefix"
+	anyParams     = "*"
+	pageParams    = "after limit"
+	queryParams   = "env editionId tenantId serviceId instanceId tags prefix"
+	resolveParams = "trace secrets at format"
 )
 
 // private is a route that needs an identity.
@@ -48,7 +49,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/secret/move", "secret.move", "", inTenant(s.Config.MoveSecret)),
 		private("POST", "/v1/vaults/{id}/prune", "vault.prune", "", putInTenant(s.Secrets.Prune)),
 
-		private("GET", "/v1/resolve", "config.resolve", queryParams+" trace secrets at", s.resolve),
+		private("GET", "/v1/resolve", "config.resolve", queryParams+" "+resolveParams, s.resolve),
 		private("GET", "/v1/watch", "config.watch", queryParams, s.watch),
 		private("GET", "/v1/bundles", "config.list", pageParams, paged(s.Config.List)),
 		private("GET", "/v1/bundles/{scope}", "config.read", "version", s.getBundle),
@@ -85,7 +86,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),
 		private("POST", "/v1/backup", "backup.create", "", s.backup),
 		private("GET", "/metrics", "metrics.read", "", s.metrics),
-	}, s.changeRoutes(), s.auditRoutes())
+	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.auditRoutes())
 }
 
 // withBody is the handler of a method that takes the request's body.

@@ -79,7 +79,7 @@ var calls = append([]call{
 	{"GET /v1/keys", "?tenantId=acme", "", "key.status", ""},
 	{"POST /v1/backup", "", "", "backup.create", ""},
 	{"GET /metrics", "", "", "metrics.read", "auditor"},
-}, slices.Concat(auditCalls, changeCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
+}, slices.Concat(auditCalls, fileCalls, shortCalls, changeCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
 
 // populate returns a server with what the calls need, and a function that
 // gives a call's method and URL there.

@@ -46,7 +46,7 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 		if a.Version, err = versionNumber(req.Version); err != nil {
 			return done, err
 		}
-		plan := func(uses []Use) (Write, error) {
+		write := func(uses []Use) Write {
 			return func(ctx context.Context, ch *access.Change) error {
 				broken, err := tr.apply(ctx, ch, t, a.Version, uses)
 				switch done = (api.Committed{Revision: ch.Outcome()}); {
@@ -58,9 +58,13 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 					done.Warnings = []string{"the secret " + t.path + " is referred to by " + listUses(c, broken) + ", and has no value for that now"}
 				}
 				return ch.Remember(done)
-			}, nil
+			}
 		}
-		_, err = tr.commitWithUses(ctx, a, t, !force, plan)
+		if force {
+			_, err = a.Commit(ctx, write(nil))
+		} else {
+			_, err = tr.commitWithUses(ctx, a, t, func(uses []Use) (Write, error) { return write(uses), nil })
+		}
 		return done, err
 	})
 }

@@ -25,7 +25,8 @@ type PreparedMove struct {
 	target
 	// To is the new path, and Vault the name of the vault afterwards.
 	To, Vault string
-	// Uses are the references that must change with the path.
+	// Uses are the references that must change with the path. Before Commit they
+	// are known only if there is something to stage.
 	Uses []Use
 
 	secret *store.Secret
@@ -61,7 +62,7 @@ func (s *Service) PrepareMove(ctx context.Context, c *access.Caller, a *access.A
 			_, err = s.vaults.find(m.Vault)
 		}
 	}
-	if err == nil && m.To != m.path {
+	if err == nil && m.To != m.path && m.changesVault() {
 		m.Uses, err = s.uses(ctx, m.target)
 	}
 	return m, err
@@ -109,19 +110,34 @@ func (m *PreparedMove) Abandon(ctx context.Context) {
 	}
 }
 
-// Commit makes the move, in one revision with the write that rewrite returns for
-// the Uses as they are by then.
-func (m *PreparedMove) Commit(ctx context.Context, a *access.Action, rewrite func() (Write, error)) (revision int64, err error) {
-	return m.commitWithUses(ctx, a, m.target, m.To != m.path, func(uses []Use) (Write, error) {
-		m.Uses = uses
-		write, err := rewrite()
+// Commit makes the move. For a new path, that is in one revision with the write
+// that rewrite returns for the Uses as they are by then.
+func (m *PreparedMove) Commit(ctx context.Context, a *access.Action, rewrite func() (Write, error)) (moved api.SecretMoved, err error) {
+	with := func(rewritten Write) Write {
 		return func(ctx context.Context, ch *access.Change) error {
 			if err := m.apply(ctx, ch); err != nil {
 				return err
 			}
-			return write(ctx, ch)
-		}, err
+			if err := rewritten(ctx, ch); err != nil {
+				return err
+			}
+			moved = api.SecretMoved{Path: m.To, Vault: m.Vault, Revision: ch.Outcome()}
+			for _, use := range m.Uses {
+				moved.Rewritten = append(moved.Rewritten, api.Referrer{Scope: use.Bundle.BundleID, Key: use.Item.Key})
+			}
+			return ch.Remember(moved)
+		}
+	}
+	if m.To == m.path {
+		_, err = a.Commit(ctx, with(func(context.Context, *access.Change) error { return nil }))
+		return moved, err
+	}
+	_, err = m.commitWithUses(ctx, a, m.target, func(uses []Use) (Write, error) {
+		m.Uses = uses
+		rewritten, err := rewrite()
+		return with(rewritten), err
 	})
+	return moved, err
 }
 
 func (m *PreparedMove) apply(ctx context.Context, ch *access.Change) error {

@@ -39,15 +39,8 @@ func (s *Service) uses(ctx context.Context, t target) ([]Use, error) {
 var errBundlesChanged = api.Errorf(api.CodeConflict, "bundles keep changing while the secret's references are looked for: try again")
 
 // commitWithUses commits the write that plan makes from a secret's uses, and
-// plans again if a bundle changes in between. Unless they matter, it gets none.
-func (s *Service) commitWithUses(ctx context.Context, a *access.Action, t target, matter bool, plan func([]Use) (Write, error)) (revision int64, err error) {
-	if !matter {
-		write, err := plan(nil)
-		if err != nil {
-			return 0, err
-		}
-		return a.Commit(ctx, write)
-	}
+// plans again if a bundle changes in between.
+func (s *Service) commitWithUses(ctx context.Context, a *access.Action, t target, plan func([]Use) (Write, error)) (revision int64, err error) {
 	for range 5 {
 		asOf := s.gate.Mirror.View().Revision
 		uses, err := s.uses(ctx, t)
