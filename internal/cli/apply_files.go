@@ -112,12 +112,12 @@ func (a *app) declarePlain(d *declarations, file string, format fileformat.Forma
 	if err != nil {
 		return err
 	}
-	bundles, err := layDocuments(scope, documents)
+	bundles, err := fileformat.Place(scope, documents)
 	if err != nil {
 		return advise(fmt.Errorf("%s: %w", file, err), "Leave env out of the file's name, and each profile goes to its own.")
 	}
 	for _, b := range bundles {
-		if err := d.add(b.scope, declaredBundle{file: file, format: format, items: b.items}); err != nil {
+		if err := d.add(b.Scope, declaredBundle{file: file, format: format, items: b.Items}); err != nil {
 			return err
 		}
 	}
