@@ -179,7 +179,9 @@ type Diff struct {
 type ChangeSet struct {
 	Secrets []PutSecret    `json:"secrets,omitempty"`
 	Bundles []BundleChange `json:"bundles,omitempty"`
-	Reason  string         `json:"reason,omitempty"`
+	// Drafts are published. In the reply they follow Bundles.
+	Drafts []DraftID `json:"drafts,omitempty"`
+	Reason string    `json:"reason,omitempty"`
 	// Draft and Force are those of [WriteBundle]. Secrets cannot be drafts.
 	Draft bool `json:"draft,omitzero"`
 	Force bool `json:"force,omitzero"`

@@ -190,8 +190,9 @@ paths:
         - {name: secrets, in: query, schema: {type: string, enum: [inline]}, description: Replaces references with the values that the caller may read.}
         - {name: If-None-Match, in: header, schema: {type: string}}
         - {$ref: "#/components/parameters/At"}
+        - {$ref: "#/components/parameters/Format"}
       responses:
-        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Resolved"}}}}
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Resolved"}}, text/plain: {schema: {type: string}}}}
         "304": {description: The result has this ETag. Never sent for a trace.}
         default: {$ref: "#/components/responses/Error"}
   /v1/watch:
@@ -463,7 +464,6 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/Scope"}
         - {$ref: "#/components/parameters/DryRun"}
-        - {$ref: "#/components/parameters/Force"}
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SettleDraft"}}}}
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BundleWritten"}}}}
@@ -1302,6 +1302,7 @@ components:
       properties:
         secrets: {type: array, items: {$ref: "#/components/schemas/PutSecret"}}
         bundles: {type: array, items: {$ref: "#/components/schemas/BundleChange"}}
+        drafts: {type: array, items: {$ref: "#/components/schemas/DraftID"}, description: "Drafts to publish. In the reply they follow `bundles`."}
         reason: {type: string, maxLength: 1024}
         draft: {type: boolean, description: "Makes a version that nobody is served until it is published."}
         force: {type: boolean, description: "From an admin, changes the types of keys."}

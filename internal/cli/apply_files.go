@@ -75,11 +75,39 @@ func (a *app) readDeclarations(dir string) (*declarations, error) {
 		return nil
 	})
 	d := &declarations{bundles: map[string]declaredBundle{}}
-	for i := 0; i < len(files) && err == nil; i++ {
-		err = a.declare(d, files[i])
+	if err != nil {
+		return nil, err
 	}
-	d.strays = slices.DeleteFunc(d.strays, d.holdsSecret)
-	return d, err
+	// A file that a secret is read from is nothing else, whatever its name.
+	failures := map[string]error{}
+	for _, file := range files {
+		if format, ok := secretsFormat(file); ok {
+			failures[file] = a.declareSecrets(d, file, format)
+		}
+	}
+	for _, file := range slices.DeleteFunc(files, d.holdsSecret) {
+		err, declared := failures[file]
+		if !declared {
+			err = a.declare(d, file)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return d, nil
+}
+
+// splitName returns a file's name without its extension, and its format if that
+// is one that can be read.
+func splitName(file string) (stem string, format fileformat.Format, known bool) {
+	extension := filepath.Ext(file)
+	format, err := fileformat.ParseFormat(strings.TrimPrefix(extension, "."))
+	return strings.TrimSuffix(filepath.Base(file), extension), format, err == nil && format != fileformat.Shell
+}
+
+func secretsFormat(file string) (fileformat.Format, bool) {
+	stem, format, known := splitName(file)
+	return format, known && strings.EqualFold(stem, secretsStem)
 }
 
 // isIgnored reports whether a file is one that any repository may have.
@@ -89,15 +117,10 @@ func isIgnored(name string) bool {
 		slices.Contains([]string{"readme", "readme.txt", "license", "codeowners"}, name)
 }
 
-// declare adds what one file says.
+// declare adds the bundles of one file.
 func (a *app) declare(d *declarations, file string) error {
-	extension := filepath.Ext(file)
-	stem := strings.TrimSuffix(filepath.Base(file), extension)
-	format, err := fileformat.ParseFormat(strings.TrimPrefix(extension, "."))
-	known := err == nil && format != fileformat.Shell
+	stem, format, known := splitName(file)
 	switch scope, err := syntax.ParseScope(stem); {
-	case known && strings.EqualFold(stem, secretsStem):
-		return a.declareSecrets(d, file, format)
 	case known && strings.HasSuffix(strings.ToLower(stem), fullSuffix):
 		return a.declareFull(d, file, format)
 	case known && err == nil:

@@ -79,7 +79,13 @@ func (a *app) configUnset() *cobra.Command {
 		Example: "  keywell config unset --scope env=prod db.pool",
 		Args:    takes("KEY..."),
 	}, func(ctx context.Context, c *client.Client, w bundleWrite, keys []string) (api.BundleWritten, error) {
-		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: []api.Item{}, Remove: keys, Reason: w.reason, Draft: w.draft}, w.options)
+		written, err := c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: []api.Item{}, Remove: keys, Reason: w.reason, Draft: w.draft}, w.options)
+		for _, change := range written.Changes {
+			if change.Before != nil && change.Before.RevertsTo != nil {
+				a.notef("warning: %s was temporary, and the value that it was to give way to goes with it", change.Key)
+			}
+		}
+		return written, err
 	})
 }
 

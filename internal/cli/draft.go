@@ -41,6 +41,18 @@ func allDrafts(ctx context.Context, c *client.Client) ([]api.BundleVersion, erro
 type draftChoice struct {
 	scope   *syntax.Scope
 	version int
+	// all are the drafts that find chose among.
+	all []api.BundleVersion
+}
+
+// writtenWith returns the drafts of a draft's change set, itself included.
+func (d *draftChoice) writtenWith(draft api.BundleVersion) (set []api.DraftID) {
+	for _, v := range d.all {
+		if v.Revision == draft.Revision {
+			set = append(set, api.DraftID{BundleID: v.BundleID, Version: v.Version})
+		}
+	}
+	return set
 }
 
 func addDraftFlags(cmd *cobra.Command) *draftChoice {
@@ -51,7 +63,8 @@ func addDraftFlags(cmd *cobra.Command) *draftChoice {
 
 func (d *draftChoice) find(ctx context.Context, c *client.Client) (api.BundleVersion, error) {
 	drafts, err := allDrafts(ctx, c)
-	drafts = slices.DeleteFunc(drafts, func(v api.BundleVersion) bool {
+	d.all = drafts
+	drafts = slices.DeleteFunc(slices.Clone(drafts), func(v api.BundleVersion) bool {
 		return v.BundleID != d.scope.String() || d.version != 0 && v.Version != d.version
 	})
 	switch {
@@ -130,6 +143,7 @@ func (a *app) draftPreview() *cobra.Command {
 		Use:   "preview --scope SCOPE",
 		Short: "Show how a draft would change what a service gets",
 		Long: `Show how a draft would change what a query gets, and whom else it would reach.
+The other drafts of its change set are taken as published too.
 The query has the selectors of the draft's scope, unless flags give others. The
 status is 1 if a rule would refuse the draft.`,
 		Example: "  keywell draft preview --scope env=prod --service billing",
@@ -147,7 +161,7 @@ status is 1 if a rule would refuse the draft.`,
 		}
 		previewed, err := c.Preview(ctx, api.Preview{
 			Query:  withSelectors(withSelectors(api.Query{Prefix: query.Prefix}, *choice.scope), given),
-			Drafts: []api.DraftID{{BundleID: draft.BundleID, Version: draft.Version}},
+			Drafts: choice.writtenWith(draft),
 		})
 		if err != nil {
 			return err
@@ -169,7 +183,9 @@ func (a *app) draftPublish() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "publish --scope SCOPE",
 		Short: "Serve a draft",
-		Long:  "Serve a draft. It is checked against the rules again, and refused if its bundle\nhas changed since it was written.",
+		Long: `Serve a draft. It is checked against the rules again, and refused if its bundle
+has changed since it was written. Drafts that were written as one change set are
+published together, in one revision.`,
 		Example: `  keywell draft publish --scope env=prod --version 7
   keywell draft publish --scope env=prod --dry-run`,
 		Args: takes(),
@@ -178,27 +194,58 @@ func (a *app) draftPublish() *cobra.Command {
 	choice := addDraftFlags(cmd)
 	reasonFlag(cmd, &req.Reason)
 	dryRun := cmd.Flags().Bool("dry-run", false, "show the changes and whom they reach, and publish nothing")
+	alone := cmd.Flags().Bool("alone", false, "leave the other drafts of its change set as they are")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
 		draft, err := choice.find(ctx, c)
 		if err != nil {
 			return err
 		}
+		if set := choice.writtenWith(draft); len(set) > 1 && !*alone {
+			return a.publishSet(ctx, c, api.ChangeSet{Drafts: set, Reason: req.Reason}, *dryRun)
+		}
 		req.Version = draft.Version
 		written, err := c.PublishDraft(ctx, draft.BundleID, req, client.WriteOptions{DryRun: *dryRun})
-		switch {
-		case isStale(err):
-			return advise(err, "Write the change again with --draft, and end this one with `keywell draft discard`.")
-		case err != nil:
-			return adviseOn(api.CodeReviewRequired, err, "Someone other than the draft's author must publish it.")
+		if err != nil {
+			return adviseOnPublish(err)
 		}
-		return a.printWritten(written, func(t *table) {
-			if *dryRun {
-				t.linef("Dry run: version %d of %s is still a draft.", draft.Version, draft.BundleID)
-			} else {
-				t.linef("Published version %d of %s.", draft.Version, draft.BundleID)
-			}
-		})
+		return a.printWritten(written, func(t *table) { t.published(api.DraftID{BundleID: draft.BundleID, Version: draft.Version}, *dryRun) })
 	})
+}
+
+func (a *app) publishSet(ctx context.Context, c *client.Client, set api.ChangeSet, dryRun bool) error {
+	send := c.Apply
+	if dryRun {
+		send = c.Plan
+	}
+	written, err := send(ctx, set)
+	if err != nil {
+		return adviseOnPublish(err)
+	}
+	for _, b := range written.Bundles {
+		a.warnOf(b.Violations)
+	}
+	return a.print(written, func(t *table) {
+		for i, b := range written.Bundles {
+			t.changes(b.Changes)
+			t.published(set.Drafts[i], dryRun)
+		}
+		t.impact(written.Impact)
+	})
+}
+
+func adviseOnPublish(err error) error {
+	if isStale(err) {
+		return advise(err, "Write the change again with --draft, and end this one with `keywell draft discard`.")
+	}
+	return adviseOn(api.CodeReviewRequired, err, "Someone other than the draft's author must publish it.")
+}
+
+func (t *table) published(draft api.DraftID, dryRun bool) {
+	if dryRun {
+		t.linef("Dry run: version %d of %s is still a draft.", draft.Version, draft.BundleID)
+	} else {
+		t.linef("Published version %d of %s.", draft.Version, draft.BundleID)
+	}
 }
 
 func (a *app) draftDiscard() *cobra.Command {

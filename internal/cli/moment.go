@@ -73,7 +73,7 @@ func parseTime(text string, now time.Time) (time.Time, bool) {
 func adviseOnMoment(err error, moments ...string) error {
 	for _, at := range moments {
 		if syntax.Name("moment", at) == nil && strings.Trim(at, "0123456789") != "" {
-			return adviseOn(api.CodeNotFound, err, "`keywell snapshot list` shows the snapshots. A time is written as 03:12, \"2026-01-02 03:12\" or \"2h ago\".")
+			return adviseOn(api.CodeMalformed, err, "`keywell snapshot list` shows the snapshots. A time is written as 03:12, \"2026-01-02 03:12\" or \"2h ago\".")
 		}
 	}
 	return err

@@ -57,8 +57,8 @@ func TestConcurrentEditsWithIfMatchLoseNoUpdate(t *testing.T) {
 func TestADryRunAndAWriteThatChangesNothingMakeNoVersion(t *testing.T) {
 	s := Start(t)
 	first := s.Set("global", `{"k":{"a":"x"}}`)
-	dry := Must(s.Admin.MergeBundle(t.Context(), "global", one("k", "2"), client.WriteOptions{DryRun: true}))
-	WantJSON(t, dry.Changes, `[{"key":"k","before":{"key":"k","value":{"a":"x"},"type":"json"},"after":{"key":"k","value":2,"type":"int"}}]`)
+	dry := Must(s.Admin.MergeBundle(t.Context(), "global", one("k", "[2]"), client.WriteOptions{DryRun: true}))
+	WantJSON(t, dry.Changes, `[{"key":"k","before":{"key":"k","value":{"a":"x"},"type":"json"},"after":{"key":"k","value":[2],"type":"json"}}]`)
 	if again := s.Set("global", `{"k":{ "a": "\u0078" }}`); again.Version != 1 || again.ETag != first.ETag || s.Revision() != first.Revision {
 		t.Errorf("got %+v after %+v", again, first)
 	}

@@ -23,6 +23,9 @@ func (s *Service) Apply(ctx context.Context, c *access.Caller, tenant string, re
 			return written, err
 		}
 		edits, err := s.prepareEdits(ctx, c, a, req.Bundles, options, req.Draft)
+		if err == nil {
+			edits, err = s.addDrafts(ctx, c, a, edits, req.Drafts, options)
+		}
 		if err != nil {
 			return written, err
 		}
@@ -32,11 +35,13 @@ func (s *Service) Apply(ctx context.Context, c *access.Caller, tenant string, re
 }
 
 func checkSet(req api.ChangeSet) error {
-	switch parts := len(req.Secrets) + len(req.Bundles); {
+	switch parts := len(req.Secrets) + len(req.Bundles) + len(req.Drafts); {
 	case parts == 0:
-		return api.Errorf(api.CodeMalformed, "a change set needs secrets or bundles")
+		return api.Errorf(api.CodeMalformed, "a change set needs secrets, bundles or drafts")
 	case parts > syntax.MaxChangeSet:
 		return api.Errorf(api.CodeInvalid, "secrets and bundles are over the limit of %d in one change set", syntax.MaxChangeSet)
+	case req.Draft && len(req.Drafts) > 0:
+		return api.Errorf(api.CodeInvalid, "a change set cannot both be a draft and publish drafts")
 	case req.Draft && len(req.Secrets) > 0:
 		return api.Errorf(api.CodeInvalid, "a secret cannot be a draft: write the secrets in a change set of their own")
 	}

@@ -84,6 +84,11 @@ func (st stack) candidates(key string) (all []candidate, rules []*mirror.Rule) {
 		}
 	}
 	slices.SortStableFunc(all[fromLayers:], byRank)
+	// A tenant's own rules cannot leave it without a key that the operator requires.
+	if slices.ContainsFunc(rules, func(rule *mirror.Rule) bool { return rule.Required && binding(rule) }) &&
+		!slices.ContainsFunc(all, func(c candidate) bool { return st.objection(c, rules) == "" }) {
+		rules = slices.DeleteFunc(rules, func(rule *mirror.Rule) bool { return rule.Tenant != "" })
+	}
 	return all, rules
 }
 

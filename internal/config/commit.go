@@ -8,13 +8,41 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/secret"
+	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 // errStale says that something which a rehearsal rested on has changed.
 var errStale = api.Errorf(api.CodeConflict, "rules or bundles keep changing while the write is checked: try again")
 
 const maxRehearsals = 10
+
+// whileStale calls try again, a few times, for as long as it fails with errStale.
+func whileStale[T any](try func() (T, error)) (result T, err error) {
+	for range maxRehearsals {
+		if result, err = try(); !errors.Is(err, errStale) {
+			break
+		}
+	}
+	return result, err
+}
+
+// needUnchanged fails with errStale if a bundle that matters has changed since a
+// view, among those of a tenant or with "" of all.
+func needUnchanged(ctx context.Context, ch *access.Change, view *mirror.View, tenant string, matters func(*mirror.Bundle) bool) error {
+	changed, err := ch.PastBundles(ctx, tenant, view.Revision)
+	for _, one := range changed {
+		current, err := ch.Bundle(ctx, one.Scope)
+		if err != nil {
+			return err
+		}
+		if scope, _ := syntax.ParseScope(one.Scope); current != nil && matters(&mirror.Bundle{BundleVersion: *current, Scope: scope}) {
+			return errStale
+		}
+	}
+	return err
+}
 
 // commit checks edits and, unless it is a dry run, makes them in one revision
 // with puts. The puts are staged only once the edits have passed.

@@ -23,6 +23,27 @@ func (s *Service) Publish(ctx context.Context, c *access.Caller, id string, req 
 	return s.write(ctx, c, id, req.Reason, edit{Options: options, action: actionPublish}, func(e *edit) error { return s.fromDraft(ctx, e, req.Version) })
 }
 
+// addDrafts appends to edits the publishing of each draft.
+func (s *Service) addDrafts(ctx context.Context, c *access.Caller, a *access.Action, edits []*edit, drafts []api.DraftID, options Options) (_ []*edit, err error) {
+	for i, id := range drafts {
+		e := &edit{Options: Options{DryRun: options.DryRun}, action: actionPublish, part: fmt.Sprintf("drafts[%d]", i)}
+		if e.bundle, err = s.authorize(ctx, a, id.BundleID, c.MayWrite); err == nil && i == 0 {
+			err = a.Recall(ctx) // a repeat would find the draft published
+		}
+		if err == nil {
+			err = s.fromDraft(ctx, e, id.Version)
+		}
+		if err == nil && slices.ContainsFunc(edits, func(other *edit) bool { return other.id == e.id }) {
+			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the request twice", e.id)
+		}
+		if err != nil {
+			return nil, inPart(e.part, err)
+		}
+		edits = append(edits, e)
+	}
+	return edits, nil
+}
+
 // fromDraft makes an edit the publishing of a draft.
 func (s *Service) fromDraft(ctx context.Context, e *edit, number int) error {
 	var draft *store.BundleVersion

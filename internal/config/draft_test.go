@@ -135,3 +135,32 @@ func TestWhereReviewIsRequiredOnlyAnothersDraftIsPublished(t *testing.T) {
 		op.wantData(q, step.want)
 	}
 }
+
+func TestDraftsArePublishedTogetherOrNotAtAll(t *testing.T) {
+	s, q := Start(t), api.Query{Env: "qa", Service: "s"}
+	op := operator(t, s)
+	set := api.ChangeSet{Drafts: []api.DraftID{{BundleID: "env=qa"}, {BundleID: "service=s"}}}
+	Must(op.draft("env=qa", `{"a":1}`))
+	Must(op.draft("service=s", `{"b":1}`))
+	s.Set("service=s", `{"c":1}`)
+	WantCode(t, Refusal(op.Apply(t.Context(), set)), api.CodeConflict, "drafts[1]")
+	op.wantData(q, `{"c":1}`)
+
+	set.Drafts[1].Version = Must(op.draft("service=s", `{"b":1}`)).Version
+	before, repeatable := s.Revision(), client.WithIdempotencyKey(t.Context(), "once")
+	for range 2 {
+		WantJSON(t, Must(op.Apply(repeatable, set)).Revision-before, `1`)
+	}
+	op.wantData(q, `{"a":1,"b":1,"c":1}`)
+}
+
+func TestASecretThatADraftRefersToDoesNotMove(t *testing.T) {
+	s := Start(t)
+	op, move := operator(t, s), api.MoveSecret{Path: "db/x", To: "db/y"}
+	s.Put("db/x", `{"v":1}`)
+	Must(op.draft("global", `{"pw":"kvref://self/db/x"}`))
+	WantCode(t, Refusal(op.MoveSecret(t.Context(), move)), api.CodeConflict, "the draft 1 of global")
+	Must(op.publish("global", 0))
+	Must(op.MoveSecret(t.Context(), move))
+	op.wantData(api.Query{}, `{"pw":"kvref://self/db/y"}`)
+}

@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	. "github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 // foresight makes random changes. It needs no model of the server, for it
@@ -92,16 +93,21 @@ func (f *foresight) foresee(t *rapid.T, req api.Preview, write func() ([]api.Bun
 	for j, q := range everyQuery {
 		affected := preview.Affected
 		// Until a bundle names it, s is among the other services.
-		service := slices.Contains(affected.Services, q.Service) || affected.OtherServices && !f.named(t, q.Service)
+		service := slices.Contains(affected.Services, q.Service) || affected.OtherServices && !f.named(t, q, written)
 		if before[j].ETag != f.now[j].ETag && (!slices.Contains(affected.Tenants, q.Tenant) || !service) {
 			t.Fatalf("%+v went from %s to %s, and is not among %+v", q, before[j].Data, f.now[j].Data, affected)
 		}
 	}
 }
 
-func (f *foresight) named(t *rapid.T, service string) bool {
+// named reports whether a bundle names a query's service, of those that are
+// shared or of a tenant that the writes reach.
+func (f *foresight) named(t *rapid.T, q api.Query, written []api.BundleWritten) bool {
+	tenantOf := func(id string) string { return Must(syntax.ParseScope(id)).Tenant }
 	return slices.ContainsFunc(Must(f.ListBundles(t.Context(), client.Page{})).Bundles, func(b api.BundleVersion) bool {
-		return strings.Contains(b.BundleID, "service="+service)
+		return strings.Contains(b.BundleID, "service="+q.Service) && slices.ContainsFunc(written, func(w api.BundleWritten) bool {
+			return tenantOf(b.BundleID) == "" || tenantOf(w.BundleID) == "" || tenantOf(w.BundleID) == tenantOf(b.BundleID)
+		})
 	})
 }
 

@@ -138,6 +138,14 @@ func (s *survey) shadowed(plans []*plan, l *layer) (keys []string) {
 func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affected, error) {
 	tenants, services := []string{}, map[string]bool{}
 	shared := append(slices.Collect(maps.Keys(s.services[""])), anyOther)
+	// What one tenant's bundles name is among the other services of the rest.
+	elsewhere := map[string]bool{}
+	for tenant, named := range s.services {
+		if tenant != "" && c.Reaches(tenant) {
+			maps.Copy(elsewhere, named)
+		}
+	}
+	maps.DeleteFunc(elsewhere, func(service string, _ bool) bool { return s.services[""][service] })
 	for tenant := range s.view.Tenants() {
 		if err := ended(ctx); err != nil {
 			return api.Affected{}, err
@@ -151,8 +159,15 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 				affected, services[service] = true, true
 			}
 		}
-		if affected {
-			tenants = append(tenants, tenant.ID)
+		if !affected {
+			continue
+		}
+		tenants = append(tenants, tenant.ID)
+		for service := range elsewhere {
+			if services[service] || !s.services[tenant.ID][service] && s.affects(tenant, anyOther) {
+				services[service] = true
+				delete(elsewhere, service)
+			}
 		}
 	}
 	slices.Sort(tenants)

@@ -1,7 +1,9 @@
 package config_test
 
 import (
+	"fmt"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
@@ -96,6 +98,10 @@ func TestATenantsAdminCannotGetAroundTheOperatorsRules(t *testing.T) {
 	WantCode(t, Refusal(acme.merge("tenant=acme", api.WriteBundle{Items: one("maxUsers", "101").Items, Force: true})), api.CodeInvalid, "cap")
 	WantCode(t, Refusal(acme.set("tenant=acme", `{"tls":false}`)), api.CodeDenied, "lock")
 
+	Must(op.rule("audit", `{"scope":"global","key":"audit","required":true,"default":true}`))
+	Must(acme.rule("off", `{"scope":"tenant=acme","key":"audit","forbidden":true}`))
+	WantJSON(t, Must(acme.at(api.Query{}, "")).Data["audit"], `true`)
+
 	// Nor can its own rules put a default in the place of what the operator allows.
 	for _, terms := range []string{
 		`"key":"tls","required":true,"default":false,"expression":"value == false"`,
@@ -129,4 +135,31 @@ func TestANewTenantInheritsNothingFromADeletedOneOfItsName(t *testing.T) {
 		}, `[[],[],[],[]]`)
 		s.Restart()
 	}
+}
+
+func TestARequestThatNamesATenantLeavesTheOperatorsRulesAlone(t *testing.T) {
+	s, _, _ := twoTenants(t)
+	inAcme := user{s.Client(s.Settings.AdminToken, "acme"), t}
+	const shared = `{"scope":"env=prod","key":"debug","forbidden":true}`
+	WantCode(t, Refusal(inAcme.rule("r", shared)), api.CodeInvalid, "tenant=acme")
+	Must(operator(t, s).rule("r", shared))
+	WantCode(t, Refusal(inAcme.DeleteRule(t.Context(), "r")), api.CodeNotFound, "acme")
+	Must(s.Admin.DeleteRule(t.Context(), "r"))
+}
+
+func TestNewTenantsDoNotHoldUpASharedWrite(t *testing.T) {
+	s := Start(t)
+	var creators sync.WaitGroup
+	for i := range 4 {
+		creators.Go(func() {
+			for j := range 40 {
+				Must(s.Admin.CreateTenant(t.Context(), api.CreateTenant{ID: fmt.Sprintf("t%d-%d", i, j)}))
+			}
+		})
+	}
+	defer creators.Wait()
+	for i := range 40 {
+		s.Set("global", fmt.Sprintf(`{"k":%d}`, i))
+	}
+	operator(t, s).wantData(api.Query{}, `{"k":39}`)
 }

@@ -17,11 +17,14 @@ func governing(rules []*mirror.Rule, key string, scope syntax.Scope) (about []*m
 	for _, rule := range rules {
 		if syntax.Match(rule.Key, key) {
 			about = append(about, rule)
-			locked = locked || rule.Locked && rule.Tenant == "" && rule.Severity == api.SeverityError && rule.Selectors.Matches(scope)
+			locked = locked || rule.Locked && binding(rule) && rule.Selectors.Matches(scope)
 		}
 	}
 	return slices.DeleteFunc(about, func(rule *mirror.Rule) bool { return locked && rule.Tenant != "" })
 }
+
+// binding reports whether a rule is the operator's, and more than a warning.
+func binding(rule *mirror.Rule) bool { return rule.Tenant == "" && rule.Severity == api.SeverityError }
 
 // breach is one demand of a rule that is not met.
 type breach struct {

@@ -78,7 +78,7 @@ func (l *layered) become(t *rapid.T, scope string, values map[string]string, mer
 func (l *layered) Write(t *rapid.T) {
 	scope, keys := anyScope.Draw(t, "scope"), rapid.SampledFrom([]string{"a.x", "a.y", "b"})
 	given := rapid.MapOf(keys, rapid.SampledFrom([]string{`1`, `"1"`, `{"p":1}`, `{"q":2}`, `null`})).Draw(t, "items")
-	req, values, call := api.WriteBundle{Items: []api.Item{}}, map[string]string{}, l.s.Admin.ReplaceBundle
+	req, values, call := api.WriteBundle{Items: []api.Item{}, Force: true}, map[string]string{}, l.s.Admin.ReplaceBundle
 	merged := rapid.Bool().Draw(t, "merge")
 	if merged {
 		values, call = l.values(scope), l.s.Admin.MergeBundle

@@ -2,8 +2,6 @@ package config
 
 import (
 	"context"
-	"fmt"
-	"slices"
 
 	"github.com/go-json-experiment/json"
 
@@ -60,20 +58,7 @@ func (s *Service) previewEdits(ctx context.Context, c *access.Caller, a *access.
 	if err != nil {
 		return nil, err
 	}
-	for i, id := range preview.Drafts {
-		e := &edit{Options: Options{DryRun: true}, part: fmt.Sprintf("drafts[%d]", i)}
-		if e.bundle, err = s.authorize(ctx, a, id.BundleID, c.MayWrite); err == nil {
-			err = s.fromDraft(ctx, e, id.Version)
-		}
-		if err == nil && slices.ContainsFunc(edits, func(other *edit) bool { return other.id == e.id }) {
-			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the preview twice", e.id)
-		}
-		if err != nil {
-			return nil, inPart(e.part, err)
-		}
-		edits = append(edits, e)
-	}
-	return edits, nil
+	return s.addDrafts(ctx, c, a, edits, preview.Drafts, Options{DryRun: true})
 }
 
 // resolve fills in a preview's result, and how it differs from the present one.

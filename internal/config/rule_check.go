@@ -80,12 +80,22 @@ func checkDefault(view *mirror.View, rule *mirror.Rule) error {
 	return &api.Error{Code: api.CodeInvalid, Message: "the default is not valid: " + summary(found), Violations: found}
 }
 
+// concerns returns a test that is true of each bundle that can break a rule, by
+// what it has or by what it lacks.
+func concerns(view *mirror.View, rule *mirror.Rule) func(*mirror.Bundle) bool {
+	has := mentions(view, only(rule.Key))
+	return func(b *mirror.Bundle) bool {
+		_, possible := meet(view, b.Scope, rule.Selectors)
+		return possible && (rule.Required || strings.Contains(rule.Key, "*") || has(b))
+	}
+}
+
 // ruleConflicts returns what the existing bundles would be told if they were
 // written under a rule.
 func (s *Service) ruleConflicts(ctx context.Context, view *mirror.View, rule *mirror.Rule) (conflicts []api.Violation, err error) {
-	has := mentions(view, only(rule.Key))
+	has, matters := mentions(view, only(rule.Key)), concerns(view, rule)
 	for b := range view.Bundles() {
-		if _, possible := meet(view, b.Scope, rule.Selectors); !possible || !strings.Contains(rule.Key, "*") && !has(b) {
+		if !matters(b) || rule.Required && !has(b) {
 			continue
 		}
 		l, err := s.layerOf(view, b)

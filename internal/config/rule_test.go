@@ -1,8 +1,10 @@
 package config_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
@@ -251,5 +253,20 @@ func TestAnExpressionThatFailsOrCostsTooMuchCountsAsBroken(t *testing.T) {
 	// Every one of its 10^11 sums would pass.
 	for _, value := range []string{"[1" + strings.Repeat(",1", 5000) + "]", `{"not":"a list"}`} {
 		wantViolations(t, refused(t, Refusal(op.merge("global", one("list", value))), api.CodeInvalid).Violations, "error expression global list cubic")
+	}
+}
+
+func TestOfARuleAndAValueThatBreaksItOnlyOneIsStored(t *testing.T) {
+	op := operator(t, Start(t))
+	for i := range 30 {
+		var ruleErr error
+		var putting sync.WaitGroup
+		putting.Go(func() {
+			_, ruleErr = op.rule(fmt.Sprint("r", i), fmt.Sprintf(`{"scope":"global","key":"k%d","forbidden":true}`, i))
+		})
+		_, setErr := op.set("env=dev", fmt.Sprintf(`{"k%d":1}`, i))
+		if putting.Wait(); (ruleErr == nil) == (setErr == nil) {
+			t.Fatalf("the rule got %v, and the value %v", ruleErr, setErr)
+		}
 	}
 }

@@ -39,38 +39,52 @@ func (s *Service) PutRule(ctx context.Context, c *access.Caller, tenant, name st
 		if _, err := s.authorize(ctx, a, rule.Scope, func(syntax.Scope) (access.Keys, error) { return nil, mayGovern(c, rule) }); err != nil {
 			return written, err
 		}
-		if a.Resource, a.Reason = name, req.Reason; tenant == rule.Selectors.Tenant || c.NeedRole("", "") != nil {
+		if a.Resource, a.Reason = name, req.Reason; tenant != "" && tenant != rule.Selectors.Tenant {
+			return written, api.Errorf(api.CodeInvalid, "a rule of the tenant %s needs tenant=%[1]s in its scope: name no tenant to write one of the operator's", tenant)
+		}
+		if tenant != "" || c.NeedRole("", "") != nil {
 			rule.Tenant = rule.Selectors.Tenant
 		}
-		view, err := s.gate.Mirror.Sync(ctx)
-		if err != nil {
-			return written, err
-		}
-		if old := view.Rule(rule.Tenant, name); old != nil && reflect.DeepEqual(old.RuleTerms, rule.RuleTerms) {
-			return api.RuleWritten{Rule: old.Rule}, nil
-		}
-		if err := checkDefault(view, rule); err != nil {
-			return written, err
-		}
-		conflicts, err := s.ruleConflicts(ctx, view, rule)
-		if err != nil {
-			return written, err
-		}
-		written = api.RuleWritten{Rule: rule.Rule, Conflicts: visibleTo(c, conflicts)}
-		if options.DryRun {
-			a.Name = "rule.dryrun"
-			return written, nil
-		}
-		if len(conflicts) > 0 && rule.Severity == api.SeverityError && !req.Force && !options.Force {
-			return written, needsForce("rule", written.Conflicts)
-		}
-		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
-			rule.ETag, rule.UpdatedAt, rule.UpdatedBy, rule.Revision = rand.Text()[:20], ch.Now, ch.Actor, ch.Revision
-			written.Rule = rule.Rule
-			return saveRule(ctx, c, ch, rule.Tenant, name, rule)
-		})
-		return written, err
+		options.Force = options.Force || req.Force
+		return whileStale(func() (api.RuleWritten, error) { return s.putRule(ctx, c, a, rule, options) })
 	})
+}
+
+func (s *Service) putRule(ctx context.Context, c *access.Caller, a *access.Action, rule *mirror.Rule, options Options) (written api.RuleWritten, err error) {
+	view, err := s.gate.Mirror.Sync(ctx)
+	if err != nil {
+		return written, err
+	}
+	if old := view.Rule(rule.Tenant, rule.Name); old != nil && reflect.DeepEqual(old.RuleTerms, rule.RuleTerms) {
+		return api.RuleWritten{Rule: old.Rule}, nil
+	}
+	if err := checkDefault(view, rule); err != nil {
+		return written, err
+	}
+	conflicts, err := s.ruleConflicts(ctx, view, rule)
+	if err != nil {
+		return written, err
+	}
+	written = api.RuleWritten{Rule: rule.Rule, Conflicts: visibleTo(c, conflicts)}
+	if options.DryRun {
+		a.Name = "rule.dryrun"
+		return written, nil
+	}
+	strict := rule.Severity == api.SeverityError && !options.Force
+	if strict && len(conflicts) > 0 {
+		return written, needsForce("rule", written.Conflicts)
+	}
+	_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+		if strict {
+			if err := needUnchanged(ctx, ch, view, rule.Selectors.Tenant, concerns(view, rule)); err != nil {
+				return err
+			}
+		}
+		rule.ETag, rule.UpdatedAt, rule.UpdatedBy, rule.Revision = rand.Text()[:20], ch.Now, ch.Actor, ch.Revision
+		written.Rule = rule.Rule
+		return saveRule(ctx, c, ch, rule.Tenant, rule.Name, rule)
+	})
+	return written, err
 }
 
 // saveRule replaces the rule of a name, or with nil removes it.
@@ -167,6 +181,9 @@ func (s *Service) DeleteRule(ctx context.Context, c *access.Caller, tenant, name
 		rule, err := s.findRule(ctx, c, a, tenant, name)
 		if err == nil {
 			err = c.NeedRole("delete this rule", rule.Tenant)
+		}
+		if err == nil && tenant != "" && rule.Tenant != tenant {
+			err = api.Errorf(api.CodeNotFound, "the tenant %s has no rule %s: name no tenant to delete the operator's", tenant, name)
 		}
 		if err != nil {
 			return done, err

@@ -70,36 +70,45 @@ func (s *Service) PutSchema(ctx context.Context, c *access.Caller, tenant, name 
 		if err != nil {
 			return written, err
 		}
-		view, err := s.gate.Mirror.Sync(ctx)
-		if err != nil {
-			return written, err
-		}
-		old := view.Schema(row.Tenant, name)
-		if old != nil && bytes.Equal(old.Content, schema.Content) {
-			return api.SchemaWritten{Schema: old.Schema}, nil
-		}
-		conflicts, err := s.schemaConflicts(view, row.Tenant, name, schema)
-		if written = (api.SchemaWritten{Schema: schema.Schema, Conflicts: visibleTo(c, conflicts)}); err != nil {
-			return written, err
-		}
-		if options.DryRun {
-			a.Name = "schema.dryrun"
-			return written, nil
-		}
-		if len(conflicts) > 0 && !req.Force && !options.Force {
-			return written, needsForce("schema", written.Conflicts)
-		}
-		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
-			if old == nil {
-				err = needRoomFor(ctx, ch, row, "schemas")
-			}
-			written.UpdatedAt, written.UpdatedBy, written.Revision = ch.Now, ch.Actor, ch.Revision
-			ch.Add(a.Name, changelog.Event{Type: changelog.SchemaChanged, Tenant: row.Tenant, Resource: name})
-			// Its past holds no content, and only tells writes that they were checked too early.
-			return cmp.Or(err, mirror.Save(ch.Tx, ch.SharedKey, row, written.Schema), mirror.SavePast(ch.Tx, ch.SharedKey, row, nil))
-		})
-		return written, err
+		options.Force = options.Force || req.Force
+		return whileStale(func() (api.SchemaWritten, error) { return s.putSchema(ctx, c, a, row, schema, options) })
 	})
+}
+
+func (s *Service) putSchema(ctx context.Context, c *access.Caller, a *access.Action, row store.Object, schema *mirror.Schema, options Options) (written api.SchemaWritten, err error) {
+	name := schema.Name
+	view, err := s.gate.Mirror.Sync(ctx)
+	if err != nil {
+		return written, err
+	}
+	old := view.Schema(row.Tenant, name)
+	if old != nil && bytes.Equal(old.Content, schema.Content) {
+		return api.SchemaWritten{Schema: old.Schema}, nil
+	}
+	conflicts, err := s.schemaConflicts(view, row.Tenant, name, schema)
+	if written = (api.SchemaWritten{Schema: schema.Schema, Conflicts: visibleTo(c, conflicts)}); err != nil {
+		return written, err
+	}
+	if options.DryRun {
+		a.Name = "schema.dryrun"
+		return written, nil
+	}
+	if len(conflicts) > 0 && !options.Force {
+		return written, needsForce("schema", written.Conflicts)
+	}
+	_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
+		if !options.Force {
+			err = needUnchanged(ctx, ch, view, row.Tenant, mentions(view, only(schemaTerm(name))))
+		}
+		if err == nil && old == nil {
+			err = needRoomFor(ctx, ch, row, "schemas")
+		}
+		written.UpdatedAt, written.UpdatedBy, written.Revision = ch.Now, ch.Actor, ch.Revision
+		ch.Add(a.Name, changelog.Event{Type: changelog.SchemaChanged, Tenant: row.Tenant, Resource: name})
+		// Its past holds no content, and only tells writes that they were checked too early.
+		return cmp.Or(err, mirror.Save(ch.Tx, ch.SharedKey, row, written.Schema), mirror.SavePast(ch.Tx, ch.SharedKey, row, nil))
+	})
+	return written, err
 }
 
 // DeleteSchema removes a schema, unless an item would be left without one that it fits.
@@ -109,24 +118,31 @@ func (s *Service) DeleteSchema(ctx context.Context, c *access.Caller, tenant, na
 		if err != nil {
 			return done, err
 		}
-		view := s.newest(ctx)
-		if view.Schema(row.Tenant, name) == nil {
-			return done, noSchema(name)
-		}
-		conflicts, err := s.schemaConflicts(view, row.Tenant, name, nil)
-		if err != nil || len(conflicts) > 0 {
-			for i := range conflicts {
-				conflicts[i].Message = conflicts[i].Key + " names the schema " + name
-			}
-			return done, cmp.Or[error](err, &api.Error{Code: api.CodeConflict, Message: "items name the schema, so it cannot be deleted", Conflicts: visibleTo(c, conflicts)})
-		}
-		done.Revision, err = a.Commit(ctx, func(_ context.Context, ch *access.Change) error {
-			ch.DeleteObject(row.Kind, row.Name)
-			ch.Add(a.Name, changelog.Event{Type: changelog.SchemaDeleted, Tenant: row.Tenant, Resource: name})
-			return mirror.SavePast(ch.Tx, ch.SharedKey, row, nil)
-		})
-		return done, err
+		return whileStale(func() (api.Committed, error) { return s.deleteSchema(ctx, c, a, row, name) })
 	})
+}
+
+func (s *Service) deleteSchema(ctx context.Context, c *access.Caller, a *access.Action, row store.Object, name string) (done api.Committed, err error) {
+	view := s.newest(ctx)
+	if view.Schema(row.Tenant, name) == nil {
+		return done, noSchema(name)
+	}
+	conflicts, err := s.schemaConflicts(view, row.Tenant, name, nil)
+	if err != nil || len(conflicts) > 0 {
+		for i := range conflicts {
+			conflicts[i].Message = conflicts[i].Key + " names the schema " + name
+		}
+		return done, cmp.Or[error](err, &api.Error{Code: api.CodeConflict, Message: "items name the schema, so it cannot be deleted", Conflicts: visibleTo(c, conflicts)})
+	}
+	done.Revision, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+		if err := needUnchanged(ctx, ch, view, row.Tenant, mentions(view, only(schemaTerm(name)))); err != nil {
+			return err
+		}
+		ch.DeleteObject(row.Kind, row.Name)
+		ch.Add(a.Name, changelog.Event{Type: changelog.SchemaDeleted, Tenant: row.Tenant, Resource: name})
+		return mirror.SavePast(ch.Tx, ch.SharedKey, row, nil)
+	})
+	return done, err
 }
 
 func noSchema(name string) error { return api.Errorf(api.CodeNotFound, "there is no schema %s", name) }

@@ -3,11 +3,13 @@ package config
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/changelog"
+	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
@@ -26,20 +28,57 @@ func (s *Service) Uses(ctx context.Context, tenant string, match func(syntax.Ref
 		if err != nil {
 			return nil, err
 		}
-		for _, it := range list {
-			// What a temporary item will give way to counts too.
-			for one := &it.Item; one != nil; one = one.RevertsTo {
-				if one.Type != api.TypeReference {
-					continue
-				}
-				if ref, err := syntax.ParseReference(text(one.Value)); err == nil && match(ref) {
-					uses = append(uses, secret.Use{Bundle: b, Item: *one, Reference: ref})
-				}
+		for it, ref := range list.references {
+			if match(ref) {
+				uses = append(uses, secret.Use{Bundle: b, Item: *it, Reference: ref})
 			}
 		}
 	}
 	slices.SortStableFunc(uses, func(a, b secret.Use) int { return cmp.Compare(a.Bundle.BundleID, b.Bundle.BundleID) })
 	return uses, nil
+}
+
+// references yields those of the items, and of what temporary ones will give way to.
+func (list items) references(yield func(*api.Item, syntax.Reference) bool) {
+	for i := range list {
+		for it := &list[i].Item; it != nil; it = it.RevertsTo {
+			if it.Type != api.TypeReference {
+				continue
+			}
+			if ref, err := syntax.ParseReference(text(it.Value)); err == nil && !yield(it, ref) {
+				return
+			}
+		}
+	}
+}
+
+// needNoDraft refuses a secret that a draft refers to, for a draft cannot be rewritten.
+func (s *Service) needNoDraft(ctx context.Context, c *access.Caller, tenant, path string) error {
+	drafts, err := s.gate.DB.AllDrafts(ctx)
+	view := s.gate.Mirror.View()
+	for _, d := range drafts {
+		scope, _ := syntax.ParseScope(d.BundleID) // it is a bundle's
+		if scope.Tenant != "" && scope.Tenant != tenant {
+			continue
+		}
+		draft, err := findVersion(ctx, s.gate.DB.Reader, d.BundleID, d.Version)
+		if err != nil {
+			return err
+		}
+		list, err := s.open(keyOf(view, &mirror.Bundle{Scope: scope}), draft)
+		if err != nil {
+			return err
+		}
+		for _, ref := range list.references {
+			if which := "a draft"; ref.Tenant(tenant) == tenant && ref.Path == path {
+				if mayInspect(c, scope) {
+					which = fmt.Sprintf("the draft %d of %s", d.Version, d.BundleID)
+				}
+				return api.Errorf(api.CodeConflict, "%s refers to the secret %s: publish or discard it first", which, path)
+			}
+		}
+	}
+	return err
 }
 
 // MoveSecret moves a secret with its history, and rewrites the references to it
@@ -61,7 +100,10 @@ func (s *Service) MoveSecret(ctx context.Context, c *access.Caller, tenant strin
 			return s.prepareWrite(ctx, c, a, edits, cmp.Or(req.Reason, "a secret has moved"), new([]api.BundleWritten))
 		}
 		// A move that is refused should not reach the vault.
-		if len(move.Uses) > 0 {
+		if move.To != path {
+			err = s.needNoDraft(ctx, c, move.Tenant(), path)
+		}
+		if err == nil && len(move.Uses) > 0 {
 			_, err = rewrite()
 		}
 		if err == nil {

@@ -86,7 +86,7 @@ func TestBadInputIsRefusedByNameAndStoresNothing(t *testing.T) {
 		{"GET /v1/bundles/global?version=9999999999", ``, 404, "version"},
 		{"GET /v1/bundles/global/history?after=x", ``, 400, "after"},
 		{"POST /v1/rollback", `{"bundleId":"global"}`, 422, "targetVersion"},
-		{"POST /v1/changes", `{}`, 400, "secrets or bundles"},
+		{"POST /v1/changes", `{}`, 400, "secrets, bundles or drafts"},
 		{"POST /v1/changes", `{"secrets":[{"path":"b","values":{"v":1}},{"path":"/b","values":{"v":2}}]}`, 422, "secrets[1]"},
 		{"GET /v1/resolve?service=a", ``, 400, "serviceId"},
 		{"GET /v1/resolve?env=a&env=b", ``, 400, "env"},

@@ -6,10 +6,10 @@ var changeCalls = []call{
 	{"PUT /v1/rules/{id}", "?dryRun=false&force=true", `{"scope":"tenant=acme","key":"k","required":true,"default":9,"schema":{"type":"integer"},` +
 		`"expression":"value > 3","sensitivity":"pii","severity":"warning","description":"d","reason":"r"}`, "rule.put", ""},
 	{"GET /v1/rules/{id}", "", "", "rule.read", "editor auditor"},
-	{"GET /v1/rules", "?limit=1", "", "rule.list", "editor auditor"},
+	{"GET /v1/rules", "?limit=1", "", "rule.list", "editor auditor other"},
 	{"PUT /v1/schemas/{id}", "?dryRun=false&force=true", `{"schema":{"type":"integer"},"reason":"r"}`, "schema.put", ""},
 	{"GET /v1/schemas/{id}", "", "", "schema.read", "editor auditor"},
-	{"GET /v1/schemas", "?limit=1", "", "schema.list", "editor auditor"},
+	{"GET /v1/schemas", "?limit=1", "", "schema.list", "editor auditor other"},
 
 	{"POST /v1/preview/resolve", "", `{"query":{"env":"dev","tenantId":"acme"},"trace":true,` +
 		`"bundles":[{"scope":"env=dev,tenant=acme","items":[{"key":"k","value":2,"schemaRef":"named","ttl":"1h"}]}]}`, "config.preview", "editor"},

@@ -44,9 +44,9 @@ func TestAnImportedFileIsOneRevisionWithABundleForEachProfile(t *testing.T) {
 
 	export := expect(t, s.AsAdmin("GET /v1/bundles/global/export", ""), http.StatusOK, "old: 1")
 	WantJSON(t, Must(s.Admin.GetBundle(t.Context(), "global", 0)).Reason, `"import of APP.YML"`)
-	expect(t, s.AsAdmin("POST /v1/bundles/global/import?format=env&draft=true", "old=2", "If-Match", "*"), http.StatusOK, `"draft"`)
+	expect(t, s.AsAdmin("POST /v1/bundles/global/import?format=env&draft=true", "more=2", "If-Match", "*"), http.StatusOK, `"draft"`)
 	expect(t, s.AsAdmin("POST /v1/bundles/global/import?format=env&replace=true", "new=1", "If-Match", export.Header.Get("ETag")), http.StatusOK, "")
-	WantJSON(t, served(t, s, ""), `{"new":1}`)
+	WantJSON(t, served(t, s, ""), `{"new":"1"}`)
 }
 
 func TestABadImportNamesTheCauseAndIsNotParsedForAStranger(t *testing.T) {

@@ -64,7 +64,7 @@ func TestOpenAPIDescribesWhatTheServerTakesAndSends(t *testing.T) {
 		pattern := strings.TrimPrefix(c.route, method+" ")
 		item := doc.Paths.Value(pattern)
 		request := &openapi3filter.RequestValidationInput{
-			Request: httptest.NewRequest(method, url, strings.NewReader(c.body)), PathParams: map[string]string{"scope": "global", "id": "a", "name": "a"},
+			Request: httptest.NewRequest(method, url, strings.NewReader(c.body)), PathParams: map[string]string{"scope": "global", "id": "a", "name": "a", "tenant": "a", "service": "a"},
 			Route: &routers.Route{Spec: doc, PathItem: item, Operation: item.GetOperation(method)}, Options: options,
 		}
 		request.Request.Header = http.Header{"Content-Type": {"application/json"}, "If-Match": {"*"}}

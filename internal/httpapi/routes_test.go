@@ -97,6 +97,7 @@ func populate(t *testing.T) (*Server, func(call) string) {
 	s.Set("env=dev,tenant=acme", `{"p":"kvref://self/db"}`)
 	s.Set("env=dev,tenant=acme", `{"k":1}`)
 	s.Set("env=dev,tenant=acme", `{"k":3}`)
+	s.Set("env=dev,tenant=acme,service=s", `{"short":0}`)
 	Must(s.Admin.PutPolicy(t.Context(), "p", api.PutPolicy{Subject: "spiffe://a/b", Policy: api.Policy{Role: api.RoleReader, Tenant: "acme"}}))
 	acme := s.Client(s.Settings.AdminToken, "acme")
 	Must(acme.PutRule(t.Context(), "named", api.PutRule{RuleTerms: api.RuleTerms{Scope: "tenant=acme", Key: "unused", Forbidden: true}}, false))
@@ -104,7 +105,7 @@ func populate(t *testing.T) (*Server, func(call) string) {
 	Must(acme.CreateSnapshot(t.Context(), api.CreateSnapshot{Name: "before"}))
 	spare := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Tenant: "acme"}})
 	names := strings.NewReplacer("{scope}", "env=dev,tenant=acme", "tenants/{id}", "tenants/acme", "sinks/{id}", "sinks/ops", "vaults/{id}", "vaults/corp", "policies/{id}", "policies/p", "tokens/{id}", "tokens/"+spare.ID,
-		"rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
+		"{tenant}/{service}", "acme/s", "rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
 	return s, func(c call) string { return names.Replace(c.route) + c.query }
 }
 
@@ -140,7 +141,10 @@ func TestPromiseAudited_EveryRouteChecksAndRecordsEveryCaller(t *testing.T) {
 					// A change set, and a rollback to a snapshot, are recorded as their parts.
 					status, outcome, action = http.StatusOK, api.OutcomeOK, strings.NewReplacer("changes.apply", "secret.put", "snapshot.rollback", "config.rollback").Replace(action)
 				case name == "nobody":
-					status = http.StatusUnauthorized
+					// Its body is not read, so a draft or a dry run counts as a write.
+					if status = http.StatusUnauthorized; action == "config.dryrun" || action == "config.draft" {
+						action = "config.write"
+					}
 				case name == "other" && action == "token.revoke":
 					status, outcome = http.StatusNotFound, api.OutcomeFailed
 				}

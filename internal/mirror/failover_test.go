@@ -115,7 +115,7 @@ func TestPromiseConvergent_AClientNoticesLostRevisionsThatNoNodeDid(t *testing.T
 	failOver()
 	s := witness.Join()
 	for i := 0; s.Revision() < lost.Snapshot.Revision+1; i++ {
-		s.Set("global", fmt.Sprintf(`{"k":%d}`, i))
+		s.Set("global", fmt.Sprintf(`{"k":"%d"}`, i))
 		if !opening(t, s, lost.ID).Snapshot.Reset {
 			t.Errorf("at revision %d a watcher resumed from the lost %d", s.Revision(), lost.Snapshot.Revision)
 		}

@@ -37,10 +37,10 @@ func (r Reader) PastObjects(ctx context.Context, tenant string, revision int64) 
 		(SELECT max(revision) FROM past_objects WHERE tenant = o.tenant AND kind = o.kind AND name = o.name AND revision <= $2)`, tenant, revision)
 }
 
-// GuardsChanged reports whether a rule, a schema or an edition that concerns a
-// tenant, or with "" any, has changed after a revision.
+// GuardsChanged reports whether a rule, a schema or an edition that is a tenant's
+// or is shared has changed after a revision.
 func (r Reader) GuardsChanged(ctx context.Context, tenant string, after int64) (bool, error) {
-	count, err := number(ctx, r, `SELECT count(*) FROM past_objects WHERE revision > $2 AND (tenant = '' OR $1 IN ('', tenant))`, tenant, after)
+	count, err := number(ctx, r, `SELECT count(*) FROM past_objects WHERE revision > $2 AND tenant IN ('', $1)`, tenant, after)
 	return count > 0, err
 }
 
