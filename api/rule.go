@@ -108,7 +108,7 @@ type Violation struct {
 	Message string `json:"message"`
 }
 
-// NoSchema, as an item's SchemaRef, clears the one that it has.
+// NoSchema is the SchemaRef that clears the one that an item has.
 const NoSchema = "none"
 
 // PutSchema makes or replaces a named JSON Schema.

@@ -75,6 +75,10 @@ func (f *foresight) foresee(t *rapid.T, req api.Preview, write func() ([]api.Bun
 		t.Fatalf("the preview said %s (%v), and the write %v", encoded(preview.Violations), previewErr, err)
 	}
 	if err != nil {
+		// Each refused bundle is an event in a revision of its own.
+		for revision := before[0].Revision; revision < f.now[0].Revision; revision++ {
+			f.served[revision] = before
+		}
 		f.wantUnchanged(t, before)
 		return
 	}
@@ -203,10 +207,16 @@ func (f *foresight) changeRule(t *rapid.T) {
 	name := rapid.SampledFrom([]string{"one", "two", "three"}).Draw(t, "name")
 	if _, err := f.GetRule(t.Context(), name); err == nil && rapid.Bool().Draw(t, "delete") {
 		Must(f.DeleteRule(t.Context(), name))
-	} else {
-		Must(f.rule(name, fmt.Sprintf(`{"scope":%q,"key":%q,"force":true,%s}`, someScope.Draw(t, "scope"), someKey.Draw(t, "key"), someTerms.Draw(t, "terms"))))
+		f.observe()
+		return
 	}
-	f.observe()
+	_, err := f.rule(name, fmt.Sprintf(`{"scope":%q,"key":%q,"force":true,%s}`, someScope.Draw(t, "scope"), someKey.Draw(t, "key"), someTerms.Draw(t, "terms")))
+	// Force does not admit a default that another rule forbids.
+	if before := f.observe(); err != nil && strings.Contains(err.Error(), "the default is not valid") {
+		f.wantUnchanged(t, before)
+	} else if err != nil {
+		t.Fatal(err)
+	}
 }
 
 func (f *foresight) changeEdition(t *rapid.T) {

@@ -26,7 +26,9 @@ type survey struct {
 	// singled are the services that a holder, a rule or a plan names.
 	singled map[string]bool
 	// reads are the variables of the rules' expressions.
-	reads   map[string]bool
+	reads map[string]bool
+	// quoted are the texts in those that read the service.
+	quoted  []string
 	answers map[class]bool
 }
 
@@ -78,7 +80,9 @@ func (r *rehearsal) newSurvey() (*survey, error) {
 			s.know(rule.Selectors, true)
 			if cond := condition(rule); cond != nil {
 				for _, name := range cond.Names {
-					s.reads[name] = true
+					if s.reads[name] = true; name == "service" {
+						s.quoted = append(s.quoted, cond.Texts...)
+					}
 				}
 			}
 		}
@@ -137,7 +141,7 @@ func (s *survey) shadowed(plans []*plan, l *layer) (keys []string) {
 
 func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affected, error) {
 	tenants, services := []string{}, map[string]bool{}
-	shared := append(slices.Collect(maps.Keys(s.services[""])), anyOther)
+	shared := slices.Collect(maps.Keys(s.services[""]))
 	// What one tenant's bundles name is among the other services of the rest.
 	elsewhere := map[string]bool{}
 	for tenant, named := range s.services {
@@ -159,12 +163,16 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 				affected, services[service] = true, true
 			}
 		}
-		if !affected {
+		others := s.affectsUnnamed(tenant)
+		if affected || others {
+			tenants = append(tenants, tenant.ID)
+		}
+		if !others {
 			continue
 		}
-		tenants = append(tenants, tenant.ID)
+		services[anyOther] = true
 		for service := range elsewhere {
-			if services[service] || !s.services[tenant.ID][service] && s.affects(tenant, anyOther) {
+			if services[service] || s.affects(tenant, service) {
 				services[service] = true
 				delete(elsewhere, service)
 			}
@@ -174,6 +182,14 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 	others := services[anyOther]
 	delete(services, anyOther)
 	return api.Affected{Tenants: tenants, Services: append([]string{}, slices.Sorted(maps.Keys(services))...), OtherServices: others}, nil
+}
+
+// affectsUnnamed is affects for the services that no bundle of a tenant's names. An
+// expression may still single one out.
+func (s *survey) affectsUnnamed(tenant *mirror.Tenant) bool {
+	return s.affects(tenant, anyOther) || slices.ContainsFunc(s.quoted, func(service string) bool {
+		return service != "" && !s.services[""][service] && !s.services[tenant.ID][service] && s.affects(tenant, service)
+	})
 }
 
 // affects reports whether any request of a tenant's service gets another result.

@@ -109,3 +109,15 @@ func TestPromiseAtomic_NoWatcherSeesPartOfAChangeSet(t *testing.T) {
 	}
 	watchers.Wait()
 }
+
+func TestAPreviewSeesAServiceThatOnlyAnExpressionNames(t *testing.T) {
+	s := Start(t)
+	op := operator(t, s)
+	s.Set("global", `{"a":1}`)
+	s.Set("env=x", `{"a":3}`)
+	s.Tenant("acme", "")
+	s.Set("tenant=default", `{"a":3}`)
+	Must(op.rule("r", `{"scope":"global","key":"a","expression":"service != 's' || value != 3","force":true}`))
+	preview := Must(op.Preview(t.Context(), api.Preview{Bundles: []api.BundleChange{{Scope: "global", Items: one("a", "2").Items}}}))
+	WantJSON(t, preview.Affected, `{"tenants":["acme","default"],"services":[],"otherServices":true}`)
+}

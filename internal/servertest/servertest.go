@@ -139,12 +139,12 @@ func (s *Server) Put(path, values string) api.SecretWritten {
 	return written
 }
 
-// Set merges the members of a JSON object into a bundle.
+// Set merges the members of a JSON object into a bundle, whatever their types were.
 func (s *Server) Set(scope, object string) api.BundleWritten {
 	s.t.Helper()
 	var values map[string]json.RawMessage
 	s.check(json.Unmarshal([]byte(object), &values))
-	var req api.WriteBundle
+	req := api.WriteBundle{Force: true}
 	for key, value := range values {
 		req.Items = append(req.Items, api.Item{Key: key, Value: value})
 	}
