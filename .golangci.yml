@@ -40,7 +40,7 @@ linters:
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         base:
-          files: ["**/internal/{seal,changelog,mirror,audit,lease,redis,outbound,expression,identity,timer,vault,fileformat}/*.go", "!$test"]
+          files: ["**/internal/{seal,changelog,mirror,audit,lease,redis,outbound,expression,identity,timer,vault,fileformat,fetch}/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
@@ -61,10 +61,11 @@ linters:
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         domain:
-          files: ["**/internal/{access,secret,config,delivery,sink,backup,retention,metrics,rekey}/*.go", "!$test"]
+          files: ["**/internal/{access,secret,config,delivery,sink,backup,retention,metrics,rekey,connection,broker}/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/client
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/durable
             - github.com/keywell-project/keywell/internal/store
@@ -80,6 +81,7 @@ linters:
             - github.com/keywell-project/keywell/internal/timer
             - github.com/keywell-project/keywell/internal/vault
             - github.com/keywell-project/keywell/internal/fileformat
+            - github.com/keywell-project/keywell/internal/fetch
             - github.com/keywell-project/keywell/internal/access
             - github.com/keywell-project/keywell/internal/secret
             - github.com/keywell-project/keywell/internal/config
@@ -89,6 +91,8 @@ linters:
             - github.com/keywell-project/keywell/internal/retention
             - github.com/keywell-project/keywell/internal/metrics
             - github.com/keywell-project/keywell/internal/rekey
+            - github.com/keywell-project/keywell/internal/connection
+            - github.com/keywell-project/keywell/internal/broker
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         edge:
@@ -107,6 +111,8 @@ linters:
             - github.com/keywell-project/keywell/internal/retention
             - github.com/keywell-project/keywell/internal/metrics
             - github.com/keywell-project/keywell/internal/rekey
+            - github.com/keywell-project/keywell/internal/connection
+            - github.com/keywell-project/keywell/internal/broker
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
 

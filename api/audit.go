@@ -43,6 +43,8 @@ type AuditRecord struct {
 	Address   string `json:"address,omitempty"`
 	UserAgent string `json:"userAgent,omitempty"`
 	TraceID   string `json:"traceId"`
+	// RunID is the one that a caller of the broker gave.
+	RunID string `json:"runId,omitempty"`
 }
 
 // AuditQuery selects audit records. Text fields match exactly, Since is

@@ -55,6 +55,9 @@ type EventQuery struct {
 	Tenant string
 	// Type is patterns between commas, such as keywell.v1.secret.*.
 	Type string
+	// Rights adds the events that may have taken rights from someone in a tenant
+	// that the caller reaches. Those that it may not see have no subject or data.
+	Rights bool
 }
 
 // Params returns q as the parameters of a URL.
@@ -64,6 +67,9 @@ func (q EventQuery) Params() url.Values {
 		if value != "" {
 			params.Set(name, value)
 		}
+	}
+	if q.Rights {
+		params.Set("rights", "true")
 	}
 	if q.Until != 0 {
 		params.Set("until", strconv.FormatInt(q.Until, 10))

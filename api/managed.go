@@ -26,6 +26,8 @@ type SecretRenewed struct {
 type SecretUsage struct {
 	// References are those in bundles that the caller may read.
 	References []Referrer `json:"references"`
+	// Connections are the names of those that take their password from it.
+	Connections []string `json:"connections"`
 	// LastReadAt is nil for a secret that was never read.
 	LastReadAt *time.Time `json:"lastReadAt"`
 }

@@ -866,6 +866,7 @@ paths:
         - {name: until, in: query, schema: {type: integer, minimum: 1}, description: The last revision to send.}
         - {name: tenantId, in: query, schema: {$ref: "#/components/schemas/Name"}, description: Keeps the tenant's events and those of shared bundles.}
         - {name: type, in: query, schema: {type: string}, description: Patterns between commas.}
+        - {name: rights, in: query, schema: {type: boolean}, description: "Adds, without subject or data, the events that may have taken rights from someone in a tenant that the caller reaches."}
         - {name: Last-Event-ID, in: header, schema: {type: string}, description: Takes the place of `after`.}
       responses:
         "200": {description: Server-sent events, content: {text/event-stream: {schema: {type: string}}}}
@@ -950,6 +951,207 @@ paths:
       responses:
         "200": {description: OK, content: {application/octet-stream: {schema: {type: string, format: binary}}}}
         default: {$ref: "#/components/responses/Error"}
+  /secrets:
+    post:
+      operationId: createNamedSecret
+      summary: Make a named secret
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PutNamedSecret"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/NamedSecret"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      operationId: listNamedSecrets
+      summary: List the named secrets
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/NamedSecretList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /secrets/{id}:
+    get:
+      operationId: getNamedSecret
+      summary: Describe a named secret, without its value
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/NamedSecret"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: updateNamedSecret
+      summary: Give a named secret its next value
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PutNamedSecret"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/NamedSecret"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: destroyNamedSecret
+      summary: Destroy a named secret, if there is one
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "204": {description: Done}
+        default: {$ref: "#/components/responses/Error"}
+  /connections:
+    post:
+      operationId: createConnection
+      summary: Register a database
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/CreateConnection"}}}}
+      responses:
+        "201": {description: Created, content: {application/json: {schema: {$ref: "#/components/schemas/Connection"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      operationId: listConnections
+      summary: List the connections
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ConnectionList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /connections/{id}:
+    get:
+      operationId: getConnection
+      summary: Get a connection
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Connection"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteConnection
+      summary: Remove a connection
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "204": {description: Done}
+        default: {$ref: "#/components/responses/Error"}
+  /connections/{id}/discover:
+    post:
+      operationId: discover
+      summary: List the tables of a PostgreSQL
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Discovered"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /connections/{id}/dsn:
+    post:
+      operationId: connectionDSN
+      summary: Get the connection string, with the current password
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/Id"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ConnectionDSN"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/credentials/{data_source_id}/{var_name}:
+    get:
+      operationId: getCredential
+      summary: Get the current version of a credential
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/DataSource"}
+        - {$ref: "#/components/parameters/Variable"}
+        - {$ref: "#/components/parameters/Project"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Credential"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: putCredential
+      summary: Make the next version of a credential
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/DataSource"}
+        - {$ref: "#/components/parameters/Variable"}
+        - {$ref: "#/components/parameters/Project"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PutCredential"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Credential"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteCredential
+      summary: Delete the current version of a credential
+      tags: [credentials]
+      parameters:
+        - {$ref: "#/components/parameters/DataSource"}
+        - {$ref: "#/components/parameters/Variable"}
+        - {$ref: "#/components/parameters/Project"}
+      responses:
+        "204": {description: Done}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/fetch-data:
+    post:
+      operationId: fetch
+      summary: Make an HTTP call with credentials that the caller only refers to
+      description: docs/broker.md has the templates and the protections.
+      tags: [broker]
+      parameters:
+        - {$ref: "#/components/parameters/Project"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Fetch"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Fetched"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/broker/session:
+    post:
+      operationId: brokerSession
+      summary: Begin as a broker that runs alone
+      tags: [broker]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/BrokerSession"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/broker/permit:
+    post:
+      operationId: brokerPermit
+      summary: Judge a broker's caller
+      tags: [broker]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AskPermit"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Permit"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/broker/loan:
+    post:
+      operationId: brokerLoan
+      summary: Read a secret with its allowed hosts
+      tags: [broker]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/AskLoan"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Loan"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/broker/report:
+    post:
+      operationId: brokerReport
+      summary: Audit a broker's uses
+      tags: [broker]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/BrokerReport"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Empty"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /metrics:
     get:
       operationId: metrics
@@ -967,6 +1169,9 @@ components:
     TenantInPath: {name: tenant, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     ServiceInPath: {name: service, in: path, required: true, schema: {$ref: "#/components/schemas/Name"}}
     Format: {name: format, in: query, schema: {type: string, enum: [json, jsonc, yaml, yml, env, toml, properties, ini, shell]}, description: Makes the reply a file of the keys and values.}
+    DataSource: {name: data_source_id, in: path, required: true, schema: {type: string}}
+    Variable: {name: var_name, in: path, required: true, schema: {type: string}}
+    Project: {name: X-Project-ID, in: header, schema: {$ref: "#/components/schemas/Name"}, description: "The tenant, as `X-Keywell-Tenant`."}
     Id: {name: id, in: path, required: true, schema: {type: string}}
     Scope: {name: scope, in: path, required: true, schema: {$ref: "#/components/schemas/Scope"}}
     Tenant: {name: X-Keywell-Tenant, in: header, schema: {$ref: "#/components/schemas/Name"}, description: "The tenant of the secrets, by default the caller's, else `default`; or the owner of a policy, rule, schema or snapshot."}
@@ -1036,6 +1241,7 @@ components:
         cas: {type: integer, minimum: 0, description: Must equal the current version. 0 demands a new secret.}
         ttl: {type: string, description: "A duration such as 168h, or `never`."}
         vault: {$ref: "#/components/schemas/Name"}
+        allowedHosts: {$ref: "#/components/schemas/Hosts"}
     SecretWritten:
       type: object
       required: [version, revision]
@@ -1117,6 +1323,7 @@ components:
       required: [references, lastReadAt]
       properties:
         references: {type: array, items: {$ref: "#/components/schemas/Referrer"}}
+        connections: {$ref: "#/components/schemas/Strings"}
         lastReadAt: {type: string, format: date-time, nullable: true}
     MoveSecret:
       type: object
@@ -1163,6 +1370,7 @@ components:
       required: [path]
       properties:
         path: {$ref: "#/components/schemas/Path"}
+        allowedHosts: {$ref: "#/components/schemas/Hosts"}
         maxVersions: {type: integer, minimum: 1, maximum: 1000, description: Lowering it prunes at once.}
         ttl: {type: string, description: "A duration such as 168h, or `never`."}
     SecretMetadata:
@@ -1170,6 +1378,7 @@ components:
       required: [path, currentVersion, oldestVersion, maxVersions, createdAt, updatedAt, revision, versions]
       properties:
         path: {$ref: "#/components/schemas/Path"}
+        allowedHosts: {$ref: "#/components/schemas/Hosts"}
         currentVersion: {type: integer}
         oldestVersion: {type: integer}
         maxVersions: {type: integer}
@@ -1808,6 +2017,7 @@ components:
         actorType: {type: string}
         actingParty: {type: string}
         certificate: {type: string}
+        runId: {type: string}
         action: {type: string}
         tenant: {type: string}
         resource: {type: string}
@@ -1977,3 +2187,208 @@ components:
         done: {type: integer}
         total: {type: integer}
         error: {type: string}
+
+    ShortName: {type: string, pattern: "^[a-zA-Z0-9_-]{1,128}$", description: It is lower-cased.}
+    Hosts: {type: array, maxItems: 100, items: {type: string}, description: "Where the broker may send the secret: `HOST`, `HOST:PORT` or `*.DOMAIN`."}
+    Empty: {type: object}
+    PutNamedSecret:
+      type: object
+      required: [value]
+      properties:
+        name: {$ref: "#/components/schemas/ShortName"}
+        value: {type: string}
+        allowed_hosts: {$ref: "#/components/schemas/Hosts"}
+    NamedSecret:
+      type: object
+      required: [name]
+      properties:
+        name: {$ref: "#/components/schemas/ShortName"}
+        created_at: {$ref: "#/components/schemas/Time"}
+        updated_at: {$ref: "#/components/schemas/Time"}
+    NamedSecretList:
+      type: object
+      required: [secrets]
+      properties:
+        secrets: {type: array, items: {$ref: "#/components/schemas/NamedSecret"}}
+        next: {$ref: "#/components/schemas/Next"}
+    CredentialRef:
+      type: object
+      required: [data_source_id, var_name]
+      properties:
+        data_source_id: {type: string}
+        var_name: {type: string}
+    PutCredential:
+      type: object
+      required: [value]
+      properties:
+        value: {$ref: "#/components/schemas/Value"}
+        nullable: {type: boolean}
+        allowed_hosts: {$ref: "#/components/schemas/Hosts"}
+    Credential:
+      type: object
+      required: [data_source_id, var_name, version, updated_at]
+      properties:
+        data_source_id: {type: string}
+        var_name: {type: string}
+        value: {$ref: "#/components/schemas/Value"}
+        version: {type: string, example: v3}
+        updated_at: {$ref: "#/components/schemas/Time"}
+    Source:
+      type: object
+      required: [type]
+      properties:
+        type: {type: string, enum: [postgres, snowflake, motherduck, duckdb]}
+        host: {type: string}
+        port: {type: integer}
+        user: {type: string}
+        database: {type: string}
+        sslmode: {type: string, enum: [disable, prefer, require, verify-full]}
+        account: {type: string}
+        warehouse: {type: string}
+        role: {type: string}
+        path: {type: string}
+        credential: {$ref: "#/components/schemas/SourceCredential"}
+    SourceCredential:
+      type: object
+      required: [type]
+      properties:
+        type: {type: string, enum: [none, secret_ref]}
+        name: {$ref: "#/components/schemas/ShortName"}
+    CreateConnection:
+      type: object
+      required: [name, source]
+      properties:
+        name: {$ref: "#/components/schemas/ShortName"}
+        source: {$ref: "#/components/schemas/Source"}
+    Connection:
+      type: object
+      required: [name, source, created_at]
+      properties:
+        name: {$ref: "#/components/schemas/ShortName"}
+        source: {$ref: "#/components/schemas/Source"}
+        created_at: {$ref: "#/components/schemas/Time"}
+    ConnectionList:
+      type: object
+      required: [connections]
+      properties:
+        connections: {type: array, items: {$ref: "#/components/schemas/Connection"}}
+        next: {$ref: "#/components/schemas/Next"}
+    ConnectionDSN:
+      type: object
+      required: [dsn]
+      properties:
+        dsn: {type: string}
+    Discovered:
+      type: object
+      required: [tables]
+      properties:
+        tables: {type: array, items: {$ref: "#/components/schemas/Table"}}
+    Table:
+      type: object
+      required: [schema, name, type]
+      properties:
+        schema: {type: string}
+        name: {type: string}
+        type: {type: string}
+    Fetch:
+      type: object
+      required: [data_source_spec]
+      properties:
+        data_source_spec: {$ref: "#/components/schemas/FetchSpec"}
+        credential_refs: {type: object, additionalProperties: {$ref: "#/components/schemas/CredentialRef"}}
+        configured_params: {$ref: "#/components/schemas/Data"}
+        run_id: {type: string}
+    FetchSpec:
+      type: object
+      required: [source]
+      properties:
+        data_source_id: {type: string}
+        name: {type: string}
+        source: {$ref: "#/components/schemas/FetchSource"}
+        caching: {$ref: "#/components/schemas/FetchCaching"}
+    FetchSource:
+      type: object
+      required: [url]
+      properties:
+        url: {type: string}
+        method: {type: string}
+        query: {type: object, additionalProperties: {type: string}}
+        headers: {type: object, additionalProperties: {type: string}}
+        basic_auth: {$ref: "#/components/schemas/BasicAuth"}
+        body: {$ref: "#/components/schemas/Value"}
+        response_type: {type: string, description: "JSON (the default), CSV, XML or TEXT."}
+        timeout: {type: number, maximum: 100, description: In seconds.}
+    BasicAuth:
+      type: object
+      properties:
+        username: {type: string}
+        password: {type: string}
+    FetchCaching:
+      type: object
+      properties:
+        enabled: {type: boolean}
+        ttl: {type: integer, maximum: 86400, description: In seconds.}
+    Fetched:
+      type: object
+      required: [status, data, cached]
+      properties:
+        status: {type: integer, description: The outside service's.}
+        data: {$ref: "#/components/schemas/Value"}
+        cached: {type: boolean}
+    BrokerSession:
+      type: object
+      required: [revision, cacheKey]
+      properties:
+        revision: {$ref: "#/components/schemas/Revision"}
+        cacheKey: {type: string, format: byte}
+    AskPermit:
+      type: object
+      required: [token]
+      properties:
+        token: {type: string}
+        tenant: {$ref: "#/components/schemas/Name"}
+        paths: {$ref: "#/components/schemas/Strings"}
+        minRevision: {$ref: "#/components/schemas/Revision"}
+    Permit:
+      type: object
+      properties:
+        refusal: {$ref: "#/components/schemas/Error"}
+        tenant: {$ref: "#/components/schemas/Name"}
+        tenantSince: {$ref: "#/components/schemas/Revision"}
+        ticket: {type: string, format: byte}
+        expiresAt: {$ref: "#/components/schemas/Time"}
+    AskLoan:
+      type: object
+      required: [path]
+      properties:
+        tenant: {$ref: "#/components/schemas/Name"}
+        path: {$ref: "#/components/schemas/Path"}
+        minRevision: {$ref: "#/components/schemas/Revision"}
+    Loan:
+      type: object
+      required: [value, version, allowedHosts, revision]
+      properties:
+        value: {$ref: "#/components/schemas/Value"}
+        version: {type: integer}
+        allowedHosts: {$ref: "#/components/schemas/Hosts"}
+        expiresAt: {$ref: "#/components/schemas/Time"}
+        revision: {$ref: "#/components/schemas/Revision"}
+    BrokerReport:
+      type: object
+      properties:
+        uses: {type: array, items: {$ref: "#/components/schemas/BrokerUse"}}
+    BrokerUse:
+      type: object
+      required: [ticket, time]
+      properties:
+        ticket: {type: string, format: byte}
+        time: {$ref: "#/components/schemas/Time"}
+        path: {$ref: "#/components/schemas/Path"}
+        version: {type: integer}
+        label: {type: string}
+        runId: {type: string}
+        reason: {type: string}
+        failure: {$ref: "#/components/schemas/Error"}
+        traceId: {type: string}
+        address: {type: string}
+        userAgent: {type: string}

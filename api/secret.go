@@ -37,6 +37,9 @@ type PutSecret struct {
 	TTL string `json:"ttl,omitempty"`
 	// Vault is for a secret's first put. Empty is the tenant's default.
 	Vault string `json:"vault,omitempty"`
+	// AllowedHosts, unless nil, become those that the broker may send the secret
+	// to. Each is HOST, HOST:PORT or *.DOMAIN.
+	AllowedHosts []string `json:"allowedHosts,omitzero"`
 }
 
 // SecretWritten is the reply to a put or a rollback.
@@ -118,6 +121,8 @@ type SecretSettings struct {
 	MaxVersions *int   `json:"maxVersions,omitempty"`
 	// TTL becomes the default of later versions. [NoExpiry] clears it.
 	TTL string `json:"ttl,omitempty"`
+	// AllowedHosts is as in [PutSecret]. To add one takes the permission read.
+	AllowedHosts []string `json:"allowedHosts,omitzero"`
 }
 
 // SecretMetadata is everything about a secret but its values.
@@ -126,6 +131,7 @@ type SecretMetadata struct {
 	State          SecretState `json:"state"`
 	Vault          string      `json:"vault"`
 	TTL            string      `json:"ttl,omitempty"`
+	AllowedHosts   []string    `json:"allowedHosts"`
 	CurrentVersion int         `json:"currentVersion"`
 	OldestVersion  int         `json:"oldestVersion"`
 	MaxVersions    int         `json:"maxVersions"`

@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	requestTimeout = time.Minute
+	// requestTimeout leaves room for the longest fetch.
+	requestTimeout = 2 * time.Minute
 	// defaultHeartbeatTimeout is when the second heartbeat in a row is overdue.
 	defaultHeartbeatTimeout = 35 * time.Second
 )
@@ -70,7 +71,7 @@ type request struct {
 // sendAs is one attempt of [Client.send].
 func (c *Client) sendAs(ctx context.Context, token string, req request) (*http.Response, error) {
 	reply, err := c.exchange(ctx, token, req)
-	if err != nil || reply.StatusCode == http.StatusOK || reply.StatusCode == http.StatusNotModified {
+	if err != nil || reply.StatusCode/100 == 2 || reply.StatusCode == http.StatusNotModified {
 		return reply, err
 	}
 	defer reply.Body.Close()
@@ -169,7 +170,7 @@ func call[Reply any](ctx context.Context, c *Client, req request) (result Reply,
 	if err != nil {
 		return result, fmt.Errorf("%w: %w", errCutShort, err)
 	}
-	if json.Unmarshal(body, &result) != nil {
+	if reply.StatusCode != http.StatusNoContent && json.Unmarshal(body, &result) != nil {
 		return result, c.foreignReply()
 	}
 	return result, nil

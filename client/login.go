@@ -28,7 +28,7 @@ func (c *Client) storedToken() (string, error) {
 	return token, nil
 }
 
-// send returns a reply with a status of 200 or 304, whose body the caller
+// send returns a reply with a status of 2xx or 304, whose body the caller
 // closes. After a 401 it tries once more, if there is another token to be had.
 func (c *Client) send(ctx context.Context, req request) (*http.Response, error) {
 	token, err := c.token(ctx, "")

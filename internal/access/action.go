@@ -33,6 +33,7 @@ type Action struct {
 	Resource string
 	Version  int
 	Reason   string
+	RunID    string
 
 	caller *Caller
 	// settled says that the action needs no record in the journal.
@@ -107,6 +108,7 @@ func (a *Action) record(now time.Time, err error) api.AuditRecord {
 		Address:   c.Address,
 		UserAgent: clip(c.UserAgent, maxUserAgent),
 		TraceID:   c.TraceID,
+		RunID:     clip(a.RunID, syntax.MaxKey),
 	}
 	// What a bound caller does stays in its own tenant's log, whatever it asked for.
 	if a.Tenant == "" || !c.Reaches(a.Tenant) {

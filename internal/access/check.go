@@ -38,7 +38,8 @@ func judges() map[string]func(*Caller, question) error {
 	audit := func(c *Caller, q question) error { return c.NeedRole("read the audit log", q.tenant, api.RoleAuditor) }
 	return map[string]func(*Caller, question) error{
 		"secret.read": secret(api.PermRead), "secret.list": secret(api.PermList), "secret.metadata": secret(api.PermList),
-		"secret.use": secret(api.PermUse), "secret.put": secret(api.PermWrite), "secret.rollback": secret(api.PermWrite),
+		"secret.use": func(c *Caller, q question) error { return c.NeedUse(q.tenant, q.path) },
+		"secret.put": secret(api.PermWrite), "secret.rollback": secret(api.PermWrite),
 		"secret.delete": secret(api.PermDelete), "secret.undelete": secret(api.PermDelete), "secret.destroy": secret(api.PermDestroy),
 		"config.resolve": resolve, "config.watch": resolve,
 		"config.read": bundle((*Caller).MayInspect), "config.history": bundle((*Caller).MayInspect),

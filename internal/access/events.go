@@ -52,3 +52,15 @@ func (c *Caller) Hear(p changelog.Placed) (event api.Event, visible bool) {
 	}
 	return event, true
 }
+
+// HearOfRights returns a bare event in place of one that the caller may not see,
+// if that may have taken rights from someone in a tenant that the caller reaches.
+func (c *Caller) HearOfRights(p changelog.Placed) (api.Event, bool) {
+	if !p.Type.TakesRights() || p.Tenant != "" && !c.Reaches(p.Tenant) {
+		return api.Event{}, false
+	}
+	entry := *p.Entry
+	entry.Actor, entry.Reason, entry.TraceParent = "", "", ""
+	p.Event, p.Entry = changelog.Event{Type: p.Type}, &entry
+	return p.CloudEvent(), true
+}

@@ -128,6 +128,14 @@ func (c *Caller) Need(right api.Permission, tenant, path string) error {
 	})
 }
 
+// NeedUse is [Caller.Need] of use, which read includes.
+func (c *Caller) NeedUse(tenant, path string) error {
+	if c.Holds(api.PermRead, tenant, path) {
+		return nil
+	}
+	return c.Need(api.PermUse, tenant, path)
+}
+
 // Listable returns the starts of the paths that the caller may list in a
 // tenant, in order, none of them inside another.
 func (c *Caller) Listable(tenant string) ([]string, error) {

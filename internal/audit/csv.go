@@ -10,7 +10,7 @@ import (
 )
 
 const csvHeader = "time,actor,actorId,actorType,actingParty,certificate,action,tenant,resource,outcome,reason," +
-	"before,after,address,userAgent,traceId,version,revision"
+	"before,after,address,userAgent,traceId,runId,version,revision"
 
 // notText matches what a spreadsheet would not take as text: a formula, in
 // ASCII or full width; whatever starts with a blank or an invisible character,
@@ -23,7 +23,7 @@ func appendCSV(dst []byte, r *api.AuditRecord) []byte {
 	dst = r.Time.AppendFormat(dst, time.RFC3339Nano)
 	for _, text := range [...]string{
 		r.Actor, r.ActorID, r.ActorType, r.ActingParty, r.Certificate, r.Action, r.Tenant, r.Resource, string(r.Outcome), r.Reason,
-		r.Before, r.After, r.Address, r.UserAgent, r.TraceID,
+		r.Before, r.After, r.Address, r.UserAgent, r.TraceID, r.RunID,
 	} {
 		if dst = append(dst, `,"`...); notText.MatchString(text) {
 			dst = append(dst, '\'')

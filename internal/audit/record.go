@@ -30,18 +30,20 @@ const (
 	tagVersion
 	tagRevision
 	tagTraceID // the 16 bytes, not their hex digits
+	tagRunID
 	tagCount
 )
 
 var errDamaged = errors.New("an audit record is damaged")
 
 // textFields returns the fields that are stored as they are, by tag.
-func textFields(r *api.AuditRecord) [tagAfter + 1]*string {
+func textFields(r *api.AuditRecord) [tagCount]*string {
 	return [...]*string{
 		tagActor: &r.Actor, tagActorID: &r.ActorID, tagActorType: &r.ActorType, tagAction: &r.Action,
 		tagTenant: &r.Tenant, tagResource: &r.Resource, tagOutcome: (*string)(&r.Outcome),
 		tagReason: &r.Reason, tagAddress: &r.Address, tagUserAgent: &r.UserAgent,
 		tagActingParty: &r.ActingParty, tagCertificate: &r.Certificate, tagBefore: &r.Before, tagAfter: &r.After,
+		tagRunID: &r.RunID,
 	}
 }
 

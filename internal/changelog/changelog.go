@@ -32,25 +32,27 @@ const (
 	EntryChanged     Type = "entry.changed"
 	EntryPruned      Type = "entry.pruned"
 	// KeyRotated is the end of a rotation; TenantRekeyed the start of a tenant's.
-	KeyRotated       Type = "key.rotated"
-	TenantRekeyed    Type = "tenant.rekeyed"
-	ConfigChanged    Type = "config.changed"
-	ConfigDeleted    Type = "config.deleted"
-	ConfigRolledBack Type = "config.rolledback"
-	ConfigPublished  Type = "config.published"
-	ConfigExpired    Type = "config.expired"
-	ConfigDrafted    Type = "config.drafted"
-	ConfigDiscarded  Type = "config.discarded"
-	ConfigRefused    Type = "config.refused"
-	RuleChanged      Type = "rule.changed"
-	RuleDeleted      Type = "rule.deleted"
-	SchemaChanged    Type = "schema.changed"
-	SchemaDeleted    Type = "schema.deleted"
-	SnapshotCreated  Type = "snapshot.created"
-	SnapshotDeleted  Type = "snapshot.deleted"
-	TenantCreated    Type = "tenant.created"
-	TenantChanged    Type = "tenant.changed"
-	TenantSuspended  Type = "tenant.suspended"
+	KeyRotated        Type = "key.rotated"
+	TenantRekeyed     Type = "tenant.rekeyed"
+	ConfigChanged     Type = "config.changed"
+	ConfigDeleted     Type = "config.deleted"
+	ConfigRolledBack  Type = "config.rolledback"
+	ConfigPublished   Type = "config.published"
+	ConfigExpired     Type = "config.expired"
+	ConfigDrafted     Type = "config.drafted"
+	ConfigDiscarded   Type = "config.discarded"
+	ConfigRefused     Type = "config.refused"
+	RuleChanged       Type = "rule.changed"
+	RuleDeleted       Type = "rule.deleted"
+	SchemaChanged     Type = "schema.changed"
+	SchemaDeleted     Type = "schema.deleted"
+	ConnectionCreated Type = "connection.created"
+	ConnectionDeleted Type = "connection.deleted"
+	SnapshotCreated   Type = "snapshot.created"
+	SnapshotDeleted   Type = "snapshot.deleted"
+	TenantCreated     Type = "tenant.created"
+	TenantChanged     Type = "tenant.changed"
+	TenantSuspended   Type = "tenant.suspended"
 	// TenantDeleted destroys the key; TenantPurged frees the name.
 	TenantDeleted Type = "tenant.deleted"
 	TenantPurged  Type = "tenant.purged"
@@ -71,16 +73,17 @@ type Subject string
 
 // The subjects, each with what an event's Resource then holds.
 const (
-	Secret       Subject = "secret"  // a path
-	Config       Subject = "config"  // a scope
-	Tenant       Subject = "tenant"  // a tenant's id
-	Access       Subject = "access"  // a token's id
-	Policy       Subject = "policy"  // a policy's name
-	Rule         Subject = "rule"    // a rule's name; Tenant is the one in its scope
-	Schema       Subject = "schema"  // a schema's name
-	OutsideEntry Subject = "entry"   // a vault's name, a slash and the entry's
-	Node         Subject = "node"    // a node's name
-	History      Subject = "history" // the new history's id
+	Secret       Subject = "secret"     // a path
+	Config       Subject = "config"     // a scope
+	Tenant       Subject = "tenant"     // a tenant's id
+	Access       Subject = "access"     // a token's id
+	Policy       Subject = "policy"     // a policy's name
+	Rule         Subject = "rule"       // a rule's name; Tenant is the one in its scope
+	Schema       Subject = "schema"     // a schema's name
+	Connection   Subject = "connection" // a connection's name
+	OutsideEntry Subject = "entry"      // a vault's name, a slash and the entry's
+	Node         Subject = "node"       // a node's name
+	History      Subject = "history"    // the new history's id
 )
 
 // Subject returns what events of this type are about.
@@ -93,6 +96,11 @@ func (t Type) Subject() Subject {
 // nobody is served.
 func (t Type) Unserved() bool {
 	return t == ConfigDrafted || t == ConfigDiscarded || t == ConfigRefused
+}
+
+// TakesRights reports whether someone may have fewer rights after an event of this type.
+func (t Type) TakesRights() bool {
+	return t == AccessRevoked || t.Subject() == Policy || t.Subject() == Tenant && t != TenantCreated
 }
 
 // Event is one change to one thing. It holds no value.

@@ -54,7 +54,7 @@ data, so use "keywell server" for secrets that matter.`,
 		}
 		settings.Dev = true
 		settings.Logger = slog.New(slog.NewTextHandler(a.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-		return serve(cmd.Context(), settings, func(ctx context.Context, url string) {
+		return serve(cmd.Context(), settings, server.Start, func(ctx context.Context, url string) {
 			if err := a.devLogin(ctx, url, settings); err != nil {
 				a.notef("warning: you are not logged in: %v. Run `keywell login %s`.", err, url)
 			}

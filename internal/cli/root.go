@@ -48,6 +48,7 @@ func (a *app) root() *cobra.Command {
 	section(root, "Storing:",
 		a.secret(),
 		a.config(),
+		a.connections(),
 		a.vaults(),
 	)
 	section(root, "Changing safely:",
@@ -77,6 +78,7 @@ func (a *app) root() *cobra.Command {
 	section(root, "Running a server:",
 		a.dev(),
 		a.server(),
+		a.broker(),
 		a.keygen(),
 		a.backup(),
 		a.restore(),

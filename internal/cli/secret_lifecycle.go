@@ -45,7 +45,11 @@ func (a *app) secretUsage() *cobra.Command {
 			return adviseOnSecret(err)
 		}
 		return a.print(usage, func(t *table) {
-			if t.referrers(usage.References); usage.LastReadAt == nil {
+			t.referrers(usage.References)
+			for _, name := range usage.Connections {
+				t.linef("The connection %s takes its password from it.", name)
+			}
+			if usage.LastReadAt == nil {
 				t.linef("It has never been read.")
 			} else {
 				t.linef("It was last read at %s.", cellText(*usage.LastReadAt))

@@ -44,6 +44,7 @@ with @ is written as JSON: KEY:='"@home"'.`,
 	cmd.Flags().StringVar(&req.TTL, "ttl", "", "expire this version after a `DURATION` such as 90s or 168h, or never")
 	cmd.Flags().StringVar(&req.Vault, "vault", "", "keep a new secret in the vault `NAME`")
 	notEmpty(cmd, "ttl", "vault")
+	hostsFlag(cmd, &req.AllowedHosts)
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		_, badValue := errors.AsType[*pflag.InvalidValueError](err)
 		_, noValue := errors.AsType[*pflag.ValueRequiredError](err)
@@ -75,6 +76,14 @@ with @ is written as JSON: KEY:='"@home"'.`,
 			return a.printf(written, "Stored version %d of %s, which expires at %s.", written.Version, req.Path, cellText(written.ExpiresAt))
 		}
 		return a.printf(written, "Stored version %d of %s.", written.Version, req.Path)
+	})
+}
+
+// hostsFlag leaves hosts nil unless the flag is given.
+func hostsFlag(cmd *cobra.Command, hosts *[]string) {
+	cmd.Flags().Func("allowed-hosts", "let the broker send the secret to these `HOSTS`, between commas, or with '' to none", func(text string) error {
+		*hosts = append(append([]string{}, *hosts...), strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })...)
+		return nil
 	})
 }
 

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -46,6 +47,7 @@ func (a *app) secretMetadata() *cobra.Command {
 	numberFlag(cmd, "max-versions", 1, "keep the newest `N` versions, and remove older ones for good", func(n int) { req.MaxVersions = &n })
 	cmd.Flags().StringVar(&req.TTL, "ttl", "", "let later versions expire after a `DURATION`, or never")
 	notEmpty(cmd, "ttl")
+	hostsFlag(cmd, &req.AllowedHosts)
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		req.Path = args[0]
 		metadata, err := c.SecretMetadata(ctx, req)
@@ -57,6 +59,7 @@ func (a *app) secretMetadata() *cobra.Command {
 			t.row("State", metadata.State)
 			t.row("Vault", metadata.Vault)
 			t.row("Default TTL", metadata.TTL)
+			t.row("Allowed hosts", strings.Join(metadata.AllowedHosts, ", "))
 			t.row("Current version", metadata.CurrentVersion)
 			t.row("Oldest version", metadata.OldestVersion)
 			t.row("Max versions", metadata.MaxVersions)

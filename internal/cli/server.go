@@ -36,17 +36,22 @@ it, one is made and written to DIR/admin.token.`,
 		if err != nil {
 			return err
 		}
-		logger := slog.New(slog.NewJSONHandler(a.stderr, nil))
-		settings.Logger = logger
-		err = serve(cmd.Context(), settings, func(_ context.Context, url string) {
-			logger.Info("serving", "url", url, "data", settings.DataDir)
-		})
-		if err == nil {
-			logger.Info("stopped")
-		}
-		return err
+		return a.serveLogging(cmd.Context(), settings, server.Start)
 	}
 	return cmd
+}
+
+// serveLogging is serve with a log of JSON on standard error.
+func (a *app) serveLogging(ctx context.Context, settings server.Settings, start starter) error {
+	logger := slog.New(slog.NewJSONHandler(a.stderr, nil))
+	settings.Logger = logger
+	err := serve(ctx, settings, start, func(_ context.Context, url string) {
+		logger.Info("serving", "url", url, "data", settings.DataDir)
+	})
+	if err == nil {
+		logger.Info("stopped")
+	}
+	return err
 }
 
 func (a *app) keygen() *cobra.Command {
@@ -83,10 +88,7 @@ type serverFlags struct {
 
 func addServerFlags(cmd *cobra.Command, dataUsage string) *serverFlags {
 	f, flags := new(serverFlags), cmd.Flags()
-	flags.StringVar(&f.given.DataDir, "data", "", dataUsage)
-	flags.StringVar(&f.given.Listen, "listen", server.DefaultListen, "the `HOST:PORT` to serve on")
-	f.addFile(cmd)
-	flags.BoolVar(&f.given.InsecureHTTP, "insecure-http", false, "serve without TLS on an address other than loopback")
+	f.addListener(cmd, dataUsage, server.DefaultListen)
 	// Trying things out must not reach a real cluster through a variable that is set.
 	if cmd.Name() != "dev" {
 		flags.StringVar(&f.given.Database, "database", "", "the `URL` of a PostgreSQL database, instead of SQLite")
@@ -97,6 +99,13 @@ func addServerFlags(cmd *cobra.Command, dataUsage string) *serverFlags {
 	}
 	flagsFromEnv(cmd)
 	return f
+}
+
+func (f *serverFlags) addListener(cmd *cobra.Command, dataUsage, listen string) {
+	cmd.Flags().StringVar(&f.given.DataDir, "data", "", dataUsage)
+	cmd.Flags().StringVar(&f.given.Listen, "listen", listen, "the `HOST:PORT` to serve on")
+	f.addFile(cmd)
+	cmd.Flags().BoolVar(&f.given.InsecureHTTP, "insecure-http", false, "serve without TLS on an address other than loopback")
 }
 
 func (f *serverFlags) addFile(cmd *cobra.Command) {
@@ -151,12 +160,14 @@ func rootKey() (string, error) {
 	return key, nil
 }
 
+type starter func(context.Context, server.Settings) (*server.Server, error)
+
 // serve runs a node until a signal or a failure stops it, and calls ready once
 // it serves.
-func serve(ctx context.Context, settings server.Settings, ready func(ctx context.Context, url string)) error {
+func serve(ctx context.Context, settings server.Settings, start starter, ready func(ctx context.Context, url string)) error {
 	ctx, stop := untilStopped(ctx)
 	defer stop()
-	node, err := server.Start(ctx, settings)
+	node, err := start(ctx, settings)
 	if err != nil {
 		return err
 	}

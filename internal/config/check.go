@@ -181,9 +181,5 @@ func mayRefer(c *access.Caller, secrets *secret.Service, scope syntax.Scope, it 
 		return api.Errorf(api.CodeInvalid, "every tenant sees a shared bundle, so it may refer only to kvref://self/ or kvref://default/")
 	}
 	// In a shared bundle, self is every tenant.
-	tenant := ref.Tenant(scope.Tenant)
-	if c.Holds(api.PermRead, tenant, ref.Path) {
-		return nil
-	}
-	return c.Need(api.PermUse, tenant, ref.Path)
+	return c.NeedUse(ref.Tenant(scope.Tenant), ref.Path)
 }

@@ -91,6 +91,15 @@ func (p *PostgresServer) Crash() { p.process.Stop(syscall.SIGQUIT) }
 // Promote makes a standby a primary.
 func (p *PostgresServer) Promote() { p.Await("SELECT pg_promote()") }
 
+// NeedPasswords has every user but keywell give a password from now on.
+func (p *PostgresServer) NeedPasswords() {
+	p.t.Helper()
+	rules := "host all keywell 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
+	check(p.t, os.WriteFile(filepath.Join(p.Dir, "pg_hba.conf"), []byte(rules), 0o600))
+	p.Stop()
+	p.Start()
+}
+
 // NewDatabase returns the URL of a new, empty database.
 func (p *PostgresServer) NewDatabase() string {
 	p.t.Helper()

@@ -140,7 +140,11 @@ func (f *feed) drain(ctx context.Context, send func(string, *api.Event) error) (
 			if f.cursor = next.Cursor; !f.selects(next) {
 				continue
 			}
-			if event, visible := f.caller.Hear(next); visible {
+			event, visible := f.caller.Hear(next)
+			if !visible && f.query.Rights {
+				event, visible = f.caller.HearOfRights(next)
+			}
+			if visible {
 				if err := send(f.cursor.String(), &event); err != nil {
 					return err
 				}

@@ -15,24 +15,32 @@ import (
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
-// body reads the request's body. Every write calls it, so it also notes the
-// idempotency key.
-func (x *exchange) body() ([]byte, error) {
-	if x.r.ContentLength > syntax.MaxBody {
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength > syntax.MaxBody {
 		return nil, bodyTooLarge()
 	}
-	body := bytes.NewBuffer(make([]byte, 0, min(max(x.r.ContentLength, 0), 64<<10)+bytes.MinRead))
-	if _, err := body.ReadFrom(http.MaxBytesReader(x.w, x.r.Body, syntax.MaxBody)); err != nil {
+	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 64<<10)+bytes.MinRead))
+	if _, err := body.ReadFrom(http.MaxBytesReader(w, r.Body, syntax.MaxBody)); err != nil {
 		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 			return nil, bodyTooLarge()
 		}
 		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
 	}
+	return body.Bytes(), nil
+}
+
+// body reads the request's body. Every write calls it, so it also notes the
+// idempotency key.
+func (x *exchange) body() ([]byte, error) {
+	body, err := readBody(x.w, x.r)
+	if err != nil {
+		return nil, err
+	}
 	// The body may have taken long enough for the token to end.
 	if err := x.caller.Recheck(x.ctx); err != nil {
 		return nil, err
 	}
-	return body.Bytes(), x.noteIdempotencyKey(body.Bytes())
+	return body, x.noteIdempotencyKey(body)
 }
 
 // noteIdempotencyKey leaves If-Match out of what makes a request the same, for
@@ -45,17 +53,21 @@ func (x *exchange) noteIdempotencyKey(body []byte) error {
 	case len(keys) == 0 || x.params.Get("dryRun") == "true":
 		return nil
 	}
-	target := x.r.Method + " " + x.r.URL.EscapedPath() + "?" + x.params.Encode() + "\n" + x.header(api.HeaderTenant)
+	target := x.r.Method + " " + x.r.URL.EscapedPath() + "?" + x.params.Encode() + "\n" + x.header(api.HeaderTenant) + "\n" + x.header(api.HeaderProject)
 	return x.caller.SetIdempotencyKey(keys[0], target, body)
 }
 
-// decode reads the body into req, strictly: an unknown, repeated or miscased
-// field is an error. An empty body is an empty object.
 func (x *exchange) decode(req any) error {
 	body, err := x.body()
 	if err != nil {
 		return err
 	}
+	return decodeBody(body, req)
+}
+
+// decodeBody is strict: an unknown, repeated or miscased field is an error. An
+// empty body is an empty object.
+func decodeBody(body []byte, req any) error {
 	text := bytes.TrimPrefix(body, []byte("\ufeff"))
 	if len(text) == 0 {
 		return nil
@@ -121,6 +133,8 @@ func describeKind(kind reflect.Kind) string {
 		return "a string"
 	case reflect.Int, reflect.Int64:
 		return "a whole number"
+	case reflect.Float64:
+		return "a number"
 	case reflect.Bool:
 		return "true or false"
 	case reflect.Slice:

@@ -16,7 +16,9 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/backup"
+	"github.com/keywell-project/keywell/internal/broker"
 	"github.com/keywell-project/keywell/internal/config"
+	"github.com/keywell-project/keywell/internal/connection"
 	"github.com/keywell-project/keywell/internal/delivery"
 	"github.com/keywell-project/keywell/internal/metrics"
 	"github.com/keywell-project/keywell/internal/rekey"
@@ -26,15 +28,17 @@ import (
 
 // Services is what the routes call.
 type Services struct {
-	Gate    *access.Gate
-	Secrets *secret.Service
-	Config  *config.Service
-	Hub     *delivery.Hub
-	Sinks   *sink.Service
-	Keys    rekey.Service
-	Backups *backup.Service
-	Metrics *metrics.Metrics
-	Logger  *slog.Logger
+	Gate        *access.Gate
+	Secrets     *secret.Service
+	Config      *config.Service
+	Connections connection.Service
+	Broker      *broker.Service
+	Hub         *delivery.Hub
+	Sinks       *sink.Service
+	Keys        rekey.Service
+	Backups     *backup.Service
+	Metrics     *metrics.Metrics
+	Logger      *slog.Logger
 	// Stopping reports whether the node wants its clients to go elsewhere.
 	Stopping func() bool
 }

@@ -60,11 +60,12 @@ func TestOpenAPIDescribesWhatTheServerTakesAndSends(t *testing.T) {
 	Eventually(t, "there is a dead letter to show", func() bool { return Must(s.Admin.ListSinks(t.Context())).Sinks[0].DeadLetters > 0 })
 	options := &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, IncludeResponseStatus: true}
 	for _, c := range calls {
-		method, url, _ := strings.Cut(target(c), " ")
+		route, body := target(c)
+		method, url, _ := strings.Cut(route, " ")
 		pattern := strings.TrimPrefix(c.route, method+" ")
 		item := doc.Paths.Value(pattern)
 		request := &openapi3filter.RequestValidationInput{
-			Request: httptest.NewRequest(method, url, strings.NewReader(c.body)), PathParams: map[string]string{"scope": "global", "id": "a", "name": "a", "tenant": "a", "service": "a"},
+			Request: httptest.NewRequest(method, url, strings.NewReader(body)), PathParams: map[string]string{"scope": "global", "id": "a", "name": "a", "tenant": "a", "service": "a", "data_source_id": "a", "var_name": "a"},
 			Route: &routers.Route{Spec: doc, PathItem: item, Operation: item.GetOperation(method)}, Options: options,
 		}
 		request.Request.Header = http.Header{"Content-Type": {"application/json"}, "If-Match": {"*"}}
@@ -72,12 +73,12 @@ func TestOpenAPIDescribesWhatTheServerTakesAndSends(t *testing.T) {
 			t.Errorf("the request to %s: %v", c.route, err)
 		}
 		for _, token := range []string{"", s.Settings.AdminToken} {
-			reply := s.Send(token, target(c), c.body, callHeader...)
+			reply := s.Send(token, route, body, callHeader...)
 			options.ExcludeResponseBody = reply.Header.Get("Content-Type") != "application/json"
 			err := openapi3filter.ValidateResponse(t.Context(), &openapi3filter.ResponseValidationInput{
 				RequestValidationInput: request, Status: reply.Status, Header: reply.Header, Body: io.NopCloser(strings.NewReader(reply.Body)), Options: options,
 			})
-			if err != nil || token != "" && reply.Status != http.StatusOK {
+			if err != nil || token != "" && reply.Status != c.status() {
 				t.Errorf("the %d from %s: %v", reply.Status, c.route, err)
 			}
 		}

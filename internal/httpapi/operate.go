@@ -42,6 +42,7 @@ func (s Services) events(x *exchange) error {
 		Until:  int64(x.number("until", 1)),
 		Tenant: x.params.Get("tenantId"),
 		Type:   x.params.Get("type"),
+		Rights: x.flag("rights"),
 	}
 	if x.badParam != nil {
 		return x.badParam

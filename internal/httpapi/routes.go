@@ -76,7 +76,7 @@ func (s Services) routes() []route {
 		private("DELETE", "/v1/policies/{id}", "policy.delete", "", namedInTenant(s.Gate.DeletePolicy)),
 		private("POST", "/v1/policy-check", "policy.check", "", withBody(s.Gate.Check)),
 
-		private("GET", "/v1/events/stream", "events.stream", "after until tenantId type", s.events),
+		private("GET", "/v1/events/stream", "events.stream", "after until tenantId type rights", s.events),
 		private("GET", "/v1/events/jwks", "events.keys", "", func(x *exchange) error { return x.reply(s.Sinks.Keys(x.caller)) }),
 		private("GET", "/v1/sinks", "sink.list", "", func(x *exchange) error { return x.reply(s.Sinks.List(x.ctx, x.caller)) }),
 		private("GET", "/v1/sinks/{id}/dead", "sink.dead", pageParams, s.deadLetters),
@@ -86,7 +86,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),
 		private("POST", "/v1/backup", "backup.create", "", s.backup),
 		private("GET", "/metrics", "metrics.read", "", s.metrics),
-	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.auditRoutes())
+	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.credentialRoutes(), s.auditRoutes())
 }
 
 // withBody is the handler of a method that takes the request's body.

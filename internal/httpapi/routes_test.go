@@ -79,14 +79,14 @@ var calls = append([]call{
 	{"GET /v1/keys", "?tenantId=acme", "", "key.status", ""},
 	{"POST /v1/backup", "", "", "backup.create", ""},
 	{"GET /metrics", "", "", "metrics.read", "auditor"},
-}, slices.Concat(auditCalls, fileCalls, shortCalls, changeCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
+}, slices.Concat(auditCalls, fileCalls, shortCalls, changeCalls, credentialCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
 
 // populate returns a server with what the calls need, and a function that
-// gives a call's method and URL there.
-func populate(t *testing.T) (*Server, func(call) string) {
+// gives a call's method and URL there, and its body.
+func populate(t *testing.T) (*Server, func(call) (target, body string)) {
 	hook := NewHook(t, "ops")
 	hook.Answer(func(api.Event) int { return http.StatusBadRequest })
-	s := Start(t, hook.Add, func(s *server.Settings) {
+	s := Start(t, hook.Add, AllowLoopback, func(s *server.Settings) {
 		s.Vaults = []secret.VaultSettings{{Settings: vaulttest.Fake(t, "corp").Settings, Grants: map[string][]string{"acme": {"old/"}}}}
 	})
 	s.Tenant("acme", "pro")
@@ -103,10 +103,14 @@ func populate(t *testing.T) (*Server, func(call) string) {
 	Must(acme.PutRule(t.Context(), "named", api.PutRule{RuleTerms: api.RuleTerms{Scope: "tenant=acme", Key: "unused", Forbidden: true}}, false))
 	Must(acme.PutSchema(t.Context(), "named", api.PutSchema{Content: []byte(`true`)}, false))
 	Must(acme.CreateSnapshot(t.Context(), api.CreateSnapshot{Name: "before"}))
+	Must(acme.PutSecret(t.Context(), api.PutSecret{Path: "named", Values: api.Values(`{"value":"v"}`)}))
+	Must(acme.PutCredential(t.Context(), api.CredentialRef{DataSource: "crm", Variable: "key"}, api.PutCredential{Value: api.Values(`"v"`), AllowedHosts: []string{"127.0.0.1"}}))
+	Must(acme.CreateConnection(t.Context(), api.CreateConnection{Name: "named", Source: api.Source{Type: api.SourceDuckDB, Path: "a.db"}}))
 	spare := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Tenant: "acme"}})
 	names := strings.NewReplacer("{scope}", "env=dev,tenant=acme", "tenants/{id}", "tenants/acme", "sinks/{id}", "sinks/ops", "vaults/{id}", "vaults/corp", "policies/{id}", "policies/p", "tokens/{id}", "tokens/"+spare.ID,
+		"secrets/{id}", "secrets/named", "connections/{id}", "connections/named", "{data_source_id}/{var_name}", "crm/key", "{upstream}", hook.URL,
 		"{tenant}/{service}", "acme/s", "rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
-	return s, func(c call) string { return names.Replace(c.route) + c.query }
+	return s, func(c call) (string, string) { return names.Replace(c.route) + c.query, names.Replace(c.body) }
 }
 
 var callHeader = []string{api.HeaderTenant, "acme", "If-Match", "*"}
@@ -139,7 +143,10 @@ func TestPromiseAudited_EveryRouteChecksAndRecordsEveryCaller(t *testing.T) {
 				switch {
 				case name == "admin" || strings.Contains(c.allowed, name):
 					// A change set, and a rollback to a snapshot, are recorded as their parts.
-					status, outcome, action = http.StatusOK, api.OutcomeOK, strings.NewReplacer("changes.apply", "secret.put", "snapshot.rollback", "config.rollback").Replace(action)
+					status, outcome, action = c.status(), api.OutcomeOK, strings.NewReplacer("changes.apply", "secret.put", "snapshot.rollback", "config.rollback").Replace(action)
+					if status >= http.StatusBadRequest {
+						outcome = api.OutcomeFailed
+					}
 				case name == "nobody":
 					// Its body is not read, so a draft or a dry run counts as a write.
 					if status = http.StatusUnauthorized; action == "config.dryrun" || action == "config.draft" {
@@ -148,7 +155,8 @@ func TestPromiseAudited_EveryRouteChecksAndRecordsEveryCaller(t *testing.T) {
 				case name == "other" && action == "token.revoke":
 					status, outcome = http.StatusNotFound, api.OutcomeFailed
 				}
-				reply := s.Send(token.Text, target(c), c.body, callHeader...)
+				route, body := target(c)
+				reply := s.Send(token.Text, route, body, callHeader...)
 				if reply.Status != status {
 					t.Errorf("%s: got %d %s, want %d", c.route, reply.Status, reply.Body, status)
 				}

@@ -25,6 +25,7 @@ type builder struct {
 	rules         edit[string, *Rule]
 	rulesByTenant edit[string, []*Rule]
 	schemas       edit[string, *Schema]
+	connections   edit[string, *Connection]
 	bundles       edit[slot, []*Bundle]
 }
 
@@ -38,7 +39,7 @@ func newBuilder(root *seal.Root, from View, head store.Head) *builder {
 	b := &builder{root: root, view: &from}
 	b.wrapped.table, b.objects.table, b.tenants.table = &from.wrapped, &from.objects, &from.tenants
 	b.tokens.table, b.tokensByHash.table = &from.tokens, &from.tokensByHash
-	b.policies.table, b.bundles.table = &from.policies, &from.bundles
+	b.policies.table, b.connections.table, b.bundles.table = &from.policies, &from.connections, &from.bundles
 	b.rules.table, b.rulesByTenant.table, b.schemas.table = &from.rules, &from.rulesByTenant, &from.schemas
 	return b
 }
@@ -154,6 +155,8 @@ func (b *builder) refresh(ctx context.Context, r store.Reader, event changelog.E
 		key = objectKey{store.KindRule, QualifiedName(event.Tenant, id)}
 	case changelog.Schema:
 		key = objectKey{store.KindSchema, QualifiedName(event.Tenant, id)}
+	case changelog.Connection:
+		key = objectKey{store.KindConnection, QualifiedName(event.Tenant, id)}
 	default:
 		return nil
 	}
@@ -184,6 +187,12 @@ func (b *builder) setObject(key objectKey, row *store.Object) error {
 		return b.setRule(key.name, row)
 	case store.KindSchema:
 		return b.setSchema(key.name, row)
+	case store.KindConnection:
+		connection, err := Open[Connection](b.view.SharedKey, row, nil)
+		if b.connections.delete(key.name); connection != nil {
+			b.connections.set(key.name, connection)
+		}
+		return err
 	default:
 		return nil // of a newer node
 	}

@@ -70,6 +70,14 @@ type Policy struct {
 	Condition *expression.Condition `json:"-"`
 }
 
+// Connection is a stored connection.
+type Connection struct {
+	api.Connection
+	Tenant string `json:"tenant"`
+	// Vouched says that whoever chose its host may read its secret.
+	Vouched bool `json:"vouched,omitzero"`
+}
+
 // Conditions is the language of a policy's When.
 var Conditions = expression.New(expression.Variables{
 	"action": expression.Text, "subject": expression.Text, "claims": expression.Object, "path": expression.Text,

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
@@ -31,6 +32,7 @@ type View struct {
 	rules         table[string, *Rule]
 	rulesByTenant table[string, []*Rule]
 	schemas       table[string, *Schema]
+	connections   table[string, *Connection]
 	tenants       table[string, *Tenant]
 	tokens        table[string, *Token]
 	tokensByHash  table[TokenHash, *Token]
@@ -67,6 +69,21 @@ func (v *View) Policy(tenant, name string) *Policy {
 
 // Policies yields every policy, in no order.
 func (v *View) Policies() iter.Seq[*Policy] { return v.policies.values() }
+
+// Connection returns a tenant's connection, or nil.
+func (v *View) Connection(tenant, name string) *Connection {
+	return v.connections.get(QualifiedName(tenant, name))
+}
+
+// Connections returns those of a tenant, in no order.
+func (v *View) Connections(tenant string) (found []api.Connection) {
+	for c := range v.connections.values() {
+		if c.Tenant == tenant {
+			found = append(found, c.Connection)
+		}
+	}
+	return found
+}
 
 // Bundle returns the bundle of a scope, or nil.
 func (v *View) Bundle(scope syntax.Scope) *Bundle {

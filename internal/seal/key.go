@@ -34,6 +34,12 @@ type keyVersion struct {
 	aead     *subtle.AESGCMSIV
 }
 
+// NewKey returns a Key of one version, from 32 bytes.
+func NewKey(material []byte) (*Key, error) {
+	k := new(Key)
+	return k, k.add(0, material)
+}
+
 func (k *Key) add(version byte, material []byte) error {
 	if len(material) != keySize {
 		return fmt.Errorf("a key has %d bytes, not %d", len(material), keySize)

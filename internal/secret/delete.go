@@ -8,6 +8,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/changelog"
+	"github.com/keywell-project/keywell/internal/store"
 )
 
 // transition is a change of a version's state.
@@ -46,6 +47,11 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 		if a.Version, err = versionNumber(req.Version); err != nil {
 			return done, err
 		}
+		if tr.to == api.StateDestroyed && a.Version == 0 && !force {
+			if err := tr.needNoConnection(t, ", or use force"); err != nil {
+				return done, err
+			}
+		}
 		write := func(uses []Use) Write {
 			return func(ctx context.Context, ch *access.Change) error {
 				broken, err := tr.apply(ctx, ch, t, a.Version, uses)
@@ -69,6 +75,11 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 	})
 }
 
+func (s *Service) destroyWhole(ctx context.Context, ch *access.Change, secret *store.Secret) error {
+	ch.Add("secret.destroy", changelog.Event{Type: changelog.SecretDestroyed, Tenant: secret.Tenant, Resource: secret.Path})
+	return s.remove(ctx, ch, secret)
+}
+
 // apply returns the uses that lose their value.
 func (tr transition) apply(ctx context.Context, ch *access.Change, t target, number int, uses []Use) (broken []Use, err error) {
 	secret, err := t.find(ctx, ch.Reader)
@@ -76,8 +87,7 @@ func (tr transition) apply(ctx context.Context, ch *access.Change, t target, num
 		return nil, err
 	}
 	if tr.to == api.StateDestroyed && number == 0 {
-		ch.Add(tr.action, changelog.Event{Type: tr.event, Tenant: secret.Tenant, Resource: secret.Path})
-		return uses, tr.remove(ctx, ch, secret)
+		return uses, tr.destroyWhole(ctx, ch, secret)
 	}
 	v, err := findVersion(ctx, ch.Reader, secret, number)
 	if err != nil || v.State == tr.to && (tr.to == api.StateDestroyed || needValues(secret, v, ch.Now) == nil) {

@@ -11,11 +11,12 @@ import (
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/store"
+	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 // Metadata describes a secret, after changing the settings that req gives.
 func (s *Service) Metadata(ctx context.Context, c *access.Caller, tenant string, req api.SecretSettings) (api.SecretMetadata, error) {
-	if req.MaxVersions != nil || req.TTL != "" {
+	if req.MaxVersions != nil || req.TTL != "" || req.AllowedHosts != nil {
 		return s.configure(ctx, c, tenant, req)
 	}
 	return access.Do(c, "secret.metadata", req.Path, func(a *access.Action) (metadata api.SecretMetadata, err error) {
@@ -23,13 +24,27 @@ func (s *Service) Metadata(ctx context.Context, c *access.Caller, tenant string,
 		if err != nil {
 			return metadata, err
 		}
-		err = s.gate.DB.ReadNearby(ctx, func(r store.Reader) (err error) {
-			metadata, err = t.describe(ctx, r, s.gate.Now())
-			return err
-		})
-		return metadata, err
+		return s.describeNow(ctx, t)
 	})
 }
+
+func (s *Service) describeNow(ctx context.Context, t target) (metadata api.SecretMetadata, err error) {
+	var secret *store.Secret
+	err = s.gate.DB.ReadNearby(ctx, func(r store.Reader) (err error) {
+		if secret, err = r.Secret(ctx, t.tenant.ID, t.path); err == nil {
+			metadata, err = t.describe(ctx, r, secret, s.gate.Now())
+		}
+		return err
+	})
+	if err != nil || secret == nil {
+		return metadata, err
+	}
+	terms, err := s.termsOf(ctx, t.tenant, secret)
+	terms.show(&metadata)
+	return metadata, err
+}
+
+func (t terms) show(m *api.SecretMetadata) { m.AllowedHosts = t.hostsOf(m.CurrentVersion) }
 
 func (s *Service) configure(ctx context.Context, c *access.Caller, tenant string, req api.SecretSettings) (api.SecretMetadata, error) {
 	return access.Do(c, "secret.configure", req.Path, func(a *access.Action) (metadata api.SecretMetadata, err error) {
@@ -41,7 +56,10 @@ func (s *Service) configure(ctx context.Context, c *access.Caller, tenant string
 		if err := cmp.Or(err, checkMaxVersions(req.MaxVersions)); err != nil {
 			return metadata, err
 		}
-		mayList := c.Holds(api.PermList, t.tenant.ID, t.path)
+		if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
+			return metadata, err
+		}
+		mayList, mayRead := c.Holds(api.PermList, t.tenant.ID, t.path), c.Holds(api.PermRead, t.tenant.ID, t.path)
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
 			secret, err := t.find(ctx, ch.Reader)
 			if err != nil {
@@ -54,16 +72,27 @@ func (s *Service) configure(ctx context.Context, c *access.Caller, tenant string
 			if req.TTL != "" {
 				secret.TTL = int64(ttl)
 			}
-			if secret.MaxVersions != before.MaxVersions || secret.TTL != before.TTL {
+			var now terms
+			amended, err := amend(t.tenant.Key, secret, func(terms *terms) (err error) {
+				if req.AllowedHosts != nil {
+					err = allowWithoutValue(terms, req.AllowedHosts, secret, mayRead)
+				}
+				now = *terms
+				return err
+			})
+			if err != nil {
+				return err
+			}
+			if amended || secret.MaxVersions != before.MaxVersions || secret.TTL != before.TTL {
 				save(ch, a.Name, changelog.SecretConfigured, secret, 0)
 				if err := cmp.Or(s.prune(ctx, ch, secret, secret.LatestVersion-secret.MaxVersions), checkSpent(ctx, ch, secret)); err != nil {
 					return err
 				}
 			}
-			if metadata, err = t.describe(ctx, ch.Reader, ch.Now); err != nil {
+			if metadata, err = t.describe(ctx, ch.Reader, secret, ch.Now); err != nil {
 				return err
 			}
-			if !mayList {
+			if now.show(&metadata); !mayList {
 				metadata.Versions = []api.VersionMetadata{}
 			}
 			return ch.Remember(metadata)
@@ -72,12 +101,18 @@ func (s *Service) configure(ctx context.Context, c *access.Caller, tenant string
 	})
 }
 
-func (t target) describe(ctx context.Context, r store.Reader, now time.Time) (m api.SecretMetadata, err error) {
-	m = api.SecretMetadata{Path: t.path, State: api.SecretActive, Versions: []api.VersionMetadata{}}
-	secret, err := r.Secret(ctx, t.tenant.ID, t.path)
-	if err != nil {
-		return m, err
+func allowWithoutValue(t *terms, hosts []string, secret *store.Secret, mayRead bool) error {
+	if mayRead {
+		t.allow(hosts, 0)
+	} else if t.allow(hosts, secret.LatestVersion) {
+		return api.Errorf(api.CodeDenied, "to widen the allowedHosts of the secret %s takes the permission read, or a new value in the same request", secret.Path)
 	}
+	return nil
+}
+
+// describe takes the secret as r has it, which may be nil.
+func (t target) describe(ctx context.Context, r store.Reader, secret *store.Secret, now time.Time) (m api.SecretMetadata, err error) {
+	m = api.SecretMetadata{Path: t.path, State: api.SecretActive, AllowedHosts: []string{}, Versions: []api.VersionMetadata{}}
 	if secret != nil {
 		if m.Versions, err = r.SecretVersions(ctx, secret.ID); err != nil {
 			return m, err

@@ -62,6 +62,9 @@ func (s *Service) PrepareMove(ctx context.Context, c *access.Caller, a *access.A
 			_, err = s.vaults.find(m.Vault)
 		}
 	}
+	if err == nil && m.To != m.path {
+		err = s.needNoConnection(m.target, "")
+	}
 	if err == nil && m.To != m.path && m.changesVault() {
 		m.Uses, err = s.uses(ctx, m.target)
 	}

@@ -27,7 +27,7 @@ func (s *Service) Put(ctx context.Context, c *access.Caller, tenant string, req 
 		if err != nil {
 			return api.SecretWritten{}, err
 		}
-		return put.commit(ctx, a)
+		return commitPut(ctx, a, put, asWritten)
 	})
 }
 
@@ -39,6 +39,10 @@ type PreparedPut struct {
 	req    api.PutSecret
 	action string
 	ttl    time.Duration
+	// mayRead says that the caller may read the secret's earlier versions.
+	mayRead bool
+	// check, if set, sees the secret as it is before the put. A new one has no version.
+	check func(*store.Secret) error
 	// source, in a rollback, checks the version that the values came from.
 	source func(context.Context, *access.Change, *store.Secret) error
 	staged *allocation
@@ -61,7 +65,10 @@ func (s *Service) PreparePut(ctx context.Context, c *access.Caller, a *access.Ac
 	case len(req.Values) > syntax.MaxSecret:
 		return nil, api.Errorf(api.CodeTooLarge, "values is over the limit of 1 MiB for one secret version")
 	}
-	put := &PreparedPut{Service: s, target: t, req: req, action: actionPut}
+	if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
+		return nil, err
+	}
+	put := &PreparedPut{Service: s, target: t, req: req, action: actionPut, mayRead: req.AllowedHosts != nil && c.Holds(api.PermRead, t.tenant.ID, t.path)}
 	if req.TTL != "" {
 		put.ttl, err = parseTTL(req.TTL)
 	}
@@ -74,20 +81,25 @@ func (p *PreparedPut) Path() string { return p.path }
 // Tenant returns the tenant that the secret is in.
 func (p *PreparedPut) Tenant() string { return p.tenant.ID }
 
-func (p *PreparedPut) commit(ctx context.Context, a *access.Action) (written api.SecretWritten, err error) {
+// commitPut makes a put by itself. reply turns what it wrote, and when, into its result.
+func commitPut[T any](ctx context.Context, a *access.Action, p *PreparedPut, reply func(api.SecretWritten, time.Time) T) (result T, err error) {
 	if err = p.Stage(ctx, a); err == nil {
-		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
-			if written, err = p.Apply(ctx, ch); err != nil {
+		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+			written, err := p.Apply(ctx, ch)
+			if err != nil {
 				return err
 			}
-			return ch.Remember(written)
+			result = reply(written, ch.Now)
+			return ch.Remember(result)
 		})
 	}
 	if err != nil {
 		p.Abandon(ctx)
 	}
-	return written, err
+	return result, err
 }
+
+func asWritten(written api.SecretWritten, _ time.Time) api.SecretWritten { return written }
 
 // storedVault and shownVault turn the built-in vault's name into its stored
 // form, and back.
@@ -116,6 +128,9 @@ func (p *PreparedPut) plan(ctx context.Context, r store.Reader, now time.Time) (
 			Vault: storedVault(cmp.Or(p.req.Vault, p.tenant.DefaultVault)),
 		}
 		err = access.NeedRoom(p.tenant.ID, "secrets", p.gate.LimitsOf(p.tenant).Secrets, func() (int64, error) { return r.CountSecrets(ctx, p.tenant.ID) })
+	}
+	if err == nil && p.check != nil {
+		err = p.check(secret)
 	}
 	if err != nil {
 		return nil, err
@@ -171,7 +186,7 @@ func (p *PreparedPut) Apply(ctx context.Context, ch *access.Change) (written api
 	}
 	secret.LatestVersion++
 	secret.CurrentVersion = secret.LatestVersion
-	if err := p.prune(ctx, ch, secret, secret.LatestVersion-secret.MaxVersions); err != nil {
+	if err := cmp.Or(p.allowHosts(secret), p.prune(ctx, ch, secret, secret.LatestVersion-secret.MaxVersions)); err != nil {
 		return written, err
 	}
 
@@ -188,6 +203,21 @@ func (p *PreparedPut) Apply(ctx context.Context, ch *access.Change) (written api
 	}
 	save(ch, p.action, kind, secret, v.Version)
 	return api.SecretWritten{Version: v.Version, Revision: ch.Revision, ExpiresAt: v.ExpiresAt}, nil
+}
+
+func (p *PreparedPut) allowHosts(secret *store.Secret) error {
+	if p.req.AllowedHosts == nil {
+		return nil
+	}
+	from := secret.LatestVersion
+	if p.mayRead {
+		from = 0
+	}
+	_, err := amend(p.tenant.Key, secret, func(t *terms) error {
+		t.allow(p.req.AllowedHosts, from)
+		return nil
+	})
+	return err
 }
 
 // takeEntry returns the staged entry, or none for the built-in vault.
@@ -235,9 +265,13 @@ func (s *Service) Rollback(ctx context.Context, c *access.Caller, tenant string,
 			if err != nil || !bytes.Equal(secret.ID, old.secret.ID) {
 				return cmp.Or(err, absent(t.path))
 			}
-			return needReadable(secret, v, ch.Now)
+			_, err = amend(t.tenant.Key, secret, func(terms *terms) error {
+				terms.allow(terms.hostsOf(req.Version), secret.LatestVersion+1)
+				return needReadable(secret, v, ch.Now)
+			})
+			return err
 		}
-		return put.commit(ctx, a)
+		return commitPut(ctx, a, put, asWritten)
 	})
 }
 

@@ -75,6 +75,10 @@ func (s *Service) open(ctx context.Context, tenant *mirror.Tenant, h *Held) (api
 
 // List returns a page of the secrets that the caller may list.
 func (s *Service) List(ctx context.Context, c *access.Caller, tenant string, req api.ListSecrets) (api.SecretList, error) {
+	return s.list(ctx, c, tenant, req, func(*api.SecretSummary) bool { return true })
+}
+
+func (s *Service) list(ctx context.Context, c *access.Caller, tenant string, req api.ListSecrets, keep func(*api.SecretSummary) bool) (api.SecretList, error) {
 	return access.Do(c, "secret.list", req.Prefix, func(a *access.Action) (list api.SecretList, err error) {
 		t, err := a.Enter(ctx, tenant)
 		if err != nil {
@@ -104,7 +108,7 @@ func (s *Service) List(ctx context.Context, c *access.Caller, tenant string, req
 		err = read(ctx, func(r store.Reader) error {
 			list = api.SecretList{Paths: []string{}, Secrets: []api.SecretSummary{}}
 			return fillPage(ctx, r, t.ID, starts, req, &list, func(secret *api.SecretSummary) bool {
-				return c.Holds(api.PermList, t.ID, secret.Path) && wanted(secret)
+				return c.Holds(api.PermList, t.ID, secret.Path) && wanted(secret) && keep(secret)
 			})
 		})
 		return list, err

@@ -115,6 +115,9 @@ func authorize(ctx context.Context, c *access.Caller, a *access.Action, right ap
 		return t, err
 	}
 	a.Resource = t.path
+	if right == api.PermUse {
+		return t, c.NeedUse(t.tenant.ID, t.path)
+	}
 	return t, c.Need(right, t.tenant.ID, t.path)
 }
 

@@ -36,6 +36,26 @@ func (s *Service) uses(ctx context.Context, t target) ([]Use, error) {
 	return s.Index.Uses(ctx, t.tenant.ID, func(ref syntax.Reference) bool { return ref.Tenant(t.tenant.ID) == t.tenant.ID && ref.Path == t.path })
 }
 
+// connections returns the names of those that refer to a secret, in order.
+func (s *Service) connections(t target) []string {
+	names := []string{}
+	for _, connection := range s.gate.Mirror.View().Connections(t.tenant.ID) {
+		if connection.Source.Credential.Name == t.path {
+			names = append(names, connection.Name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// needNoConnection refuses a secret that a connection refers to.
+func (s *Service) needNoConnection(t target, otherwise string) error {
+	if names := s.connections(t); len(names) > 0 {
+		return api.Errorf(api.CodeConflict, "the secret %s is referred to by the connection %s: delete that first%s", t.path, names[0], otherwise)
+	}
+	return nil
+}
+
 var errBundlesChanged = api.Errorf(api.CodeConflict, "bundles keep changing while the secret's references are looked for: try again")
 
 // commitWithUses commits the write that plan makes from a secret's uses, and
@@ -109,12 +129,12 @@ func (s *Service) Usage(ctx context.Context, c *access.Caller, tenant string, re
 		if err = cmp.Or(err, s.saveReads(ctx)); err != nil {
 			return usage, err
 		}
-		usage.References = visible(c, uses)
+		usage.References, usage.Connections = visible(c, uses), s.connections(t)
 		// Items may refer to a secret that is yet to be made.
 		secret, err := t.find(ctx, s.gate.DB.Reader)
 		if err == nil {
 			usage.LastReadAt = orNil(secret.LastReadAt)
-		} else if api.CodeOf(err) == api.CodeNotFound && len(usage.References) > 0 {
+		} else if api.CodeOf(err) == api.CodeNotFound && len(usage.References)+len(usage.Connections) > 0 {
 			err = nil
 		}
 		return usage, err

@@ -162,6 +162,12 @@ func Reseal(ctx context.Context, tx *store.Tx, key *seal.Key, tenant string, aft
 	for size := 0; err == nil && count < len(secrets) && size < 8<<20; count++ {
 		secret := &secrets[count]
 		var versions []api.VersionMetadata
+		if len(secret.SealedTerms) > 0 {
+			if secret.SealedTerms, err = key.Reseal(secret.SealedTerms, termsPlace(secret)); err != nil {
+				return 0, nil, api.Errorf(api.CodeInternal, "the settings of the secret %s do not open: destroy it, for the rotation to go on", secret.Path)
+			}
+			tx.ResealSecretTerms(secret)
+		}
 		versions, err = tx.SecretVersions(ctx, secret.ID)
 		for i := 0; i < len(versions) && err == nil; i++ {
 			var v *store.SecretVersion

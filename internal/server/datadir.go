@@ -20,6 +20,7 @@ const (
 	databaseFile   = "keywell.db"
 	nodeFile       = "node"
 	journalDir     = "audit"
+	usesDir        = "uses"
 	modesFile      = "modes"
 	devRootKeyFile = "root.key"
 )

@@ -59,6 +59,14 @@ func exercise(t *testing.T, s *Server, corp *vaulttest.FakeVault) (seen map[stri
 		{"POST /v1/secret", `{"path":"db","values":{"v":` + secretMarker + `}}`},
 		{"POST /v1/secret", `{"path":"db","password":"` + secretMarker + `"}`},
 		{"POST /v1/changes", `{"secrets":[{"path":"db","values":{"v":"` + secretMarker + `"}}],"bundles":[{"scope":"?"}]}`},
+		{"POST /secrets", `{"name":"named","value":"` + secretMarker + `"}`},
+		{"POST /secrets", `{"name":"named","value":["` + secretMarker + `"]}`},
+		{"GET /secrets", ``},
+		{"POST /connections", `{"name":"c","source":{"type":"duckdb","path":"a","password":"` + secretMarker + `"}}`},
+		{"PUT /v1/credentials/crm/key", `{"value":"` + secretMarker + `","allowed_hosts":["127.0.0.1"]}`},
+		{"POST /v1/fetch-data", `{"data_source_spec":{"source":{"url":"` + s.URL + `/v1/whoami?k={{k}}","headers":{"Authorization":"Bearer ` + token + `"}}},` +
+			`"credential_refs":{"k":{"data_source_id":"crm","var_name":"key"}}}`},
+		{"POST /v1/broker/permit", `{"token":"` + token + `x"}`},
 		{"POST /v1/secret/metadata", `{"path":"db"}`},
 		{"POST /v1/secret/list", ``},
 		{"GET /v1/resolve?env=broken&secrets=inline", ``},
@@ -91,7 +99,7 @@ func TestPromiseDiscreet_NoMarkerShowsAnywhere(t *testing.T) {
 			var log bytes.Buffer
 			var db *daemontest.PostgresServer
 			hook, redisAddr, corp := NewHook(t, "ops"), daemontest.Redis(t), vaulttest.Fake(t, "corp")
-			s := Start(t, hook.Add, func(s *server.Settings) {
+			s := Start(t, hook.Add, AllowLoopback, func(s *server.Settings) {
 				s.Logger, s.Redis = slog.New(slog.NewJSONHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug})), "redis://"+redisAddr
 				s.Vaults = []secret.VaultSettings{{Settings: corp.Settings, Grants: map[string][]string{"default": {"legacy/"}}}}
 				if database == "PostgreSQL" {

@@ -122,14 +122,8 @@ func (s *Server) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if s.settings.MetricsListen != "" {
-		listener, err := s.listen(ctx, "--metrics-listen", s.settings.MetricsListen)
-		if err != nil {
-			return err
-		}
-		mux := http.NewServeMux()
-		mux.Handle("GET /metrics", services.Metrics)
-		s.serve(listener, nil, mux)
+	if err := s.serveMetrics(ctx, services.Metrics); err != nil {
+		return err
 	}
 	s.serve(s.listener, s.tls, httpapi.New(services))
 	s.onStop(func() error {
@@ -139,6 +133,20 @@ func (s *Server) start(ctx context.Context) error {
 		return nil
 	})
 	return nil
+}
+
+// serveMetrics serves them at their own address, if they have one.
+func (s *Server) serveMetrics(ctx context.Context, metrics http.Handler) error {
+	if s.settings.MetricsListen == "" {
+		return nil
+	}
+	listener, err := s.listen(ctx, "--metrics-listen", s.settings.MetricsListen)
+	if err == nil {
+		mux := http.NewServeMux()
+		mux.Handle("GET /metrics", metrics)
+		s.serve(listener, nil, mux)
+	}
+	return err
 }
 
 func (s *Server) listen(ctx context.Context, flag, addr string) (net.Listener, error) {

@@ -18,6 +18,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/audit"
 	"github.com/keywell-project/keywell/internal/backup"
+	"github.com/keywell-project/keywell/internal/broker"
 	"github.com/keywell-project/keywell/internal/config"
 	"github.com/keywell-project/keywell/internal/fileformat"
 	"github.com/keywell-project/keywell/internal/identity"
@@ -87,6 +88,7 @@ type File struct {
 	// RootKeyService opens root keys that are given wrapped.
 	RootKeyService vault.KeyServiceSettings `yaml:"rootKeyService"`
 	Backups        backup.Schedule          `yaml:"backups"`
+	Broker         broker.Settings          `yaml:"broker"`
 }
 
 var (
@@ -160,27 +162,17 @@ func (f File) check() error {
 	if t := f.Timers; min(t.AllocationAudit, t.RemovalGrace, t.ExpiryWarning, t.VaultPoll) < 0 {
 		return errors.New("the durations in timers must not be negative")
 	}
+	if b := f.Broker; b.CacheFor < 0 || b.ServeStaleFor != nil && *b.ServeStaleFor < 0 {
+		return errors.New("the durations in broker must not be negative")
+	}
 	return cmp.Or(f.Backups.Check(), f.Snapshots.Check())
 }
 
-// complete checks the settings and fills in their defaults.
-func (s *Settings) complete() error {
-	s.Listen = cmp.Or(s.Listen, DefaultListen)
-	s.Heartbeat = cmp.Or(s.Heartbeat, 15*time.Second)
+// completeListener is the part of complete that a broker needs too.
+func (s *Settings) completeListener() error {
 	s.Logger = cmp.Or(s.Logger, slog.New(slog.DiscardHandler))
-	s.ServeStaleFor = cmp.Or(s.ServeStaleFor, new(10*time.Minute))
-	s.Retention.Events = cmp.Or(s.Retention.Events, 7*24*time.Hour)
-	s.Retention.BundleHistory = cmp.Or(s.Retention.BundleHistory, 731*24*time.Hour)
 	if s.Now == nil {
 		s.Now = time.Now
-	}
-	if s.ProtectedEnvs == nil {
-		s.ProtectedEnvs = []string{"prod", "production"}
-	}
-	for _, env := range s.RequireReview {
-		if !slices.Contains(s.ProtectedEnvs, env) {
-			return fmt.Errorf("requireReview names %s, which is not among protectedEnvs", env)
-		}
 	}
 	host, _, err := net.SplitHostPort(s.Listen)
 	switch {
@@ -191,6 +183,28 @@ func (s *Settings) complete() error {
 			"set tls in the settings file, listen on 127.0.0.1, or pass --insecure-http if something in front of this server adds TLS", s.Listen)
 	case s.DataDir == "":
 		return errors.New("--data is required: it names the directory for this node's data")
+	}
+	return nil
+}
+
+// complete checks the settings and fills in their defaults.
+func (s *Settings) complete() error {
+	s.Listen = cmp.Or(s.Listen, DefaultListen)
+	s.Heartbeat = cmp.Or(s.Heartbeat, 15*time.Second)
+	s.ServeStaleFor = cmp.Or(s.ServeStaleFor, new(10*time.Minute))
+	s.Retention.Events = cmp.Or(s.Retention.Events, 7*24*time.Hour)
+	s.Retention.BundleHistory = cmp.Or(s.Retention.BundleHistory, 731*24*time.Hour)
+	if s.ProtectedEnvs == nil {
+		s.ProtectedEnvs = []string{"prod", "production"}
+	}
+	for _, env := range s.RequireReview {
+		if !slices.Contains(s.ProtectedEnvs, env) {
+			return fmt.Errorf("requireReview names %s, which is not among protectedEnvs", env)
+		}
+	}
+	switch err := s.completeListener(); {
+	case err != nil:
+		return err
 	case s.DatabaseReplica != "" && s.Database == "":
 		return errors.New("--database-replica needs --database")
 	case s.RootKey == "" && !s.Dev:

@@ -7,8 +7,11 @@ import (
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/audit"
 	"github.com/keywell-project/keywell/internal/backup"
+	"github.com/keywell-project/keywell/internal/broker"
 	"github.com/keywell-project/keywell/internal/config"
+	"github.com/keywell-project/keywell/internal/connection"
 	"github.com/keywell-project/keywell/internal/delivery"
+	"github.com/keywell-project/keywell/internal/fetch"
 	"github.com/keywell-project/keywell/internal/httpapi"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/metrics"
@@ -28,9 +31,13 @@ type outside struct {
 	redis  *redis.Link // nil without one
 	sinks  []sink.Sink
 	vaults secret.Vaults
+	guard  *fetch.Guard
 }
 
 func (s *Server) openOutside() (o outside, err error) {
+	if o.guard, err = fetch.NewGuard(s.settings.Broker.Settings); err != nil {
+		return o, err
+	}
 	if o.vaults, err = secret.OpenVaults(s.settings.Vaults); err != nil {
 		return o, err
 	}
@@ -42,14 +49,21 @@ func (s *Server) openOutside() (o outside, err error) {
 	return o, err
 }
 
-// openIdentities starts to follow certificates and the keys of issuers.
-func (s *Server) openIdentities(ctx context.Context, root *seal.Root) (oidc *identity.OIDC, err error) {
-	if s.settings.TLS != (identity.TLSSettings{}) {
-		if s.tls, err = identity.OpenTLS(ctx, s.settings.TLS, s.settings.Logger); err != nil {
-			return nil, err
-		}
+func (s *Server) openTLS(ctx context.Context) (err error) {
+	if s.settings.TLS == (identity.TLSSettings{}) {
+		return nil
+	}
+	if s.tls, err = identity.OpenTLS(ctx, s.settings.TLS, s.settings.Logger); err == nil {
 		s.onStop(s.tls.Close)
 		s.run(s.tls.Run)
+	}
+	return err
+}
+
+// openIdentities starts to follow certificates and the keys of issuers.
+func (s *Server) openIdentities(ctx context.Context, root *seal.Root) (oidc *identity.OIDC, err error) {
+	if err := s.openTLS(ctx); err != nil {
+		return nil, err
 	}
 	if oidc, err = identity.NewOIDC(s.settings.OIDC, s.dir.path, root, s.settings.Logger); err == nil {
 		s.run(oidc.Run)
@@ -99,6 +113,12 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	services.Keys = rekey.Service{Gate: gate}
 	services.Config = config.New(gate, services.Secrets, s.settings.RequireReview)
 	services.Hub = delivery.NewHub(gate.Mirror, services.Config, s.settings.Heartbeat, gate.Now)
+	services.Connections = connection.Service{Gate: gate, Secrets: services.Secrets, Guard: o.guard}
+	services.Broker = broker.New(gate, services.Secrets, o.guard)
+	s.onStop(func() error {
+		services.Broker.Close()
+		return nil
+	})
 	services.Backups = backup.New(gate)
 	if services.Sinks, err = sink.New(ctx, gate, logger, o.sinks); err != nil {
 		return services, err

@@ -99,7 +99,12 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 // Metric returns a series of /metrics, such as name{label="value"}.
 func (s *Server) Metric(series string) float64 {
 	s.t.Helper()
-	_, rest, _ := strings.Cut(s.AsAdmin("GET /metrics", "").Body, "\n"+series+" ")
+	return s.series(s.AsAdmin("GET /metrics", "").Body, series)
+}
+
+func (s *Server) series(metrics, series string) float64 {
+	s.t.Helper()
+	_, rest, _ := strings.Cut(metrics, "\n"+series+" ")
 	text, _, _ := strings.Cut(rest, "\n")
 	value, err := strconv.ParseFloat(text, 64)
 	s.check(err)

@@ -7,11 +7,12 @@ type Kind string
 
 // The kinds of object.
 const (
-	KindTenant Kind = "tenant"
-	KindToken  Kind = "token"
-	KindPolicy Kind = "policy"
-	KindRule   Kind = "rule"
-	KindSchema Kind = "schema"
+	KindTenant     Kind = "tenant"
+	KindToken      Kind = "token"
+	KindPolicy     Kind = "policy"
+	KindRule       Kind = "rule"
+	KindSchema     Kind = "schema"
+	KindConnection Kind = "connection"
 )
 
 // Object is a small thing that every node holds. Its content is sealed, so the

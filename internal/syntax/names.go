@@ -73,6 +73,24 @@ func OptionalName(field, name string) error {
 	return Name(field, name)
 }
 
+// ShortName returns the name of a named secret or of a connection, in lower case.
+func ShortName(field, name string) (string, error) {
+	if _, found := stray(name, "_-"); found || name == "" || len(name) > MaxName {
+		return "", api.Errorf(api.CodeMalformed, "%s must match ^[a-zA-Z0-9_-]{1,128}$: 1 to 128 letters, digits, _ and -", field)
+	}
+	return strings.ToLower(name), nil
+}
+
+// CredentialPath returns the path of a credential's secret.
+func CredentialPath(ref api.CredentialRef) (string, error) {
+	for _, part := range [...]struct{ field, text string }{{"data_source_id", ref.DataSource}, {"var_name", ref.Variable}} {
+		if _, found := stray(part.text, pathPunctuation); found || strings.Trim(part.text, ".") == "" || len(part.text) > MaxName {
+			return "", api.Errorf(api.CodeMalformed, "%s must be 1 to %d letters, digits and _ . - @ + = : ~, and not dots alone", part.field, MaxName)
+		}
+	}
+	return "credentials/" + ref.DataSource + "/" + ref.Variable, nil
+}
+
 // Key checks the key of an item.
 func Key(field, key string) error {
 	if key == "" {

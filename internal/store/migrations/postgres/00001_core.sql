@@ -48,6 +48,7 @@ CREATE TABLE secrets (
     updated_at      BIGINT  NOT NULL,
     last_read_at    BIGINT  NOT NULL,
     revision        BIGINT  NOT NULL,
+    sealed_terms    BYTEA,
     PRIMARY KEY (tenant, path)
 );
 CREATE UNIQUE INDEX secrets_by_id ON secrets (tenant, id);

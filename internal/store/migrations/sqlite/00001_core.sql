@@ -49,6 +49,7 @@ CREATE TABLE secrets (
     updated_at      INTEGER NOT NULL,
     last_read_at    INTEGER NOT NULL,
     revision        INTEGER NOT NULL,
+    sealed_terms    BLOB,
     PRIMARY KEY (tenant, path)
 ) STRICT, WITHOUT ROWID;
 CREATE UNIQUE INDEX secrets_by_id ON secrets (tenant, id);
