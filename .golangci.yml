@@ -96,9 +96,10 @@ linters:
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         edge:
-          files: ["**/internal/httpapi/*.go", "!$test"]
+          files: ["**/internal/{edge,httpapi,grpcapi,vaultapi,springapi,ofrepapi}/*.go", "!$test"]
           list-mode: lax
           allow:
+            - github.com/keywell-project/keywell/internal/edge
             - github.com/keywell-project/keywell/api
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/fileformat

@@ -8,13 +8,22 @@ build:
 
 test:
 	scripts/install-test-servers
+	scripts/install-test-servers chromium
 	scripts/install-kafka
 	scripts/install-moto
 	scripts/install-oidc-provider
+	scripts/install-vault-clients
+	scripts/install-spring-client
+	scripts/install-ofrep-provider
+	scripts/install-python-sdk
+	scripts/install-typescript-sdk
 	go test ./...
 
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run
+	scripts/lint-proto
+	scripts/lint-python
+	scripts/lint-typescript
 	go mod tidy -diff
 	GOOS=windows go build ./...
 	GOOS=darwin go build ./...

@@ -149,6 +149,17 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SecretUsage"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/secret/import:
+    post:
+      operationId: importVersion
+      summary: Store a version that another server had, with its number and times
+      tags: [secrets]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ImportVersion"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SecretWritten"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/secret/move:
     post:
       operationId: moveSecret
@@ -1152,6 +1163,35 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Empty"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/ack:
+    post:
+      operationId: ack
+      summary: Say that one of the caller's consumers has applied a result, or refused it
+      tags: [delivery]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Ack"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Empty"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/consumers:
+    get:
+      operationId: listConsumers
+      summary: List the consumers of all nodes
+      tags: [delivery]
+      parameters:
+        - {$ref: "#/components/parameters/Env"}
+        - {$ref: "#/components/parameters/Edition"}
+        - {$ref: "#/components/parameters/TenantId"}
+        - {$ref: "#/components/parameters/Service"}
+        - {$ref: "#/components/parameters/Instance"}
+        - {$ref: "#/components/parameters/Tags"}
+        - {$ref: "#/components/parameters/Prefix"}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ConsumerList"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /metrics:
     get:
       operationId: metrics
@@ -1293,6 +1333,21 @@ components:
         path: {$ref: "#/components/schemas/Path"}
         version: {type: integer, minimum: 1}
         force: {type: boolean, description: Destroys it although items refer to it.}
+    ImportVersion:
+      type: object
+      required: [path, version]
+      properties:
+        path: {$ref: "#/components/schemas/Path"}
+        version: {type: integer, minimum: 1}
+        values: {$ref: "#/components/schemas/Data"}
+        createdAt: {$ref: "#/components/schemas/Time"}
+        expiresAt: {$ref: "#/components/schemas/Time"}
+    SecretDefaults:
+      type: object
+      properties:
+        maxVersions: {type: integer}
+        casRequired: {type: boolean}
+        ttl: {$ref: "#/components/schemas/Duration"}
     SecretPath:
       type: object
       required: [path]
@@ -1370,6 +1425,9 @@ components:
       required: [path]
       properties:
         path: {$ref: "#/components/schemas/Path"}
+        casRequired: {type: boolean}
+        customMetadata: {type: object, additionalProperties: {type: string}}
+        create: {type: boolean, description: "Makes the secret, with no version, if there is none."}
         allowedHosts: {$ref: "#/components/schemas/Hosts"}
         maxVersions: {type: integer, minimum: 1, maximum: 1000, description: Lowering it prunes at once.}
         ttl: {type: string, description: "A duration such as 168h, or `never`."}
@@ -1378,6 +1436,8 @@ components:
       required: [path, currentVersion, oldestVersion, maxVersions, createdAt, updatedAt, revision, versions]
       properties:
         path: {$ref: "#/components/schemas/Path"}
+        casRequired: {type: boolean}
+        customMetadata: {type: object, additionalProperties: {type: string}}
         allowedHosts: {$ref: "#/components/schemas/Hosts"}
         currentVersion: {type: integer}
         oldestVersion: {type: integer}
@@ -1866,6 +1926,7 @@ components:
       required: [id, edition, status, createdAt, revision]
       properties:
         id: {$ref: "#/components/schemas/Name"}
+        secretDefaults: {$ref: "#/components/schemas/SecretDefaults"}
         edition: {type: string}
         status: {type: string}
         forbidStale: {type: boolean}
@@ -2392,3 +2453,43 @@ components:
         traceId: {type: string}
         address: {type: string}
         userAgent: {type: string}
+
+    Ack:
+      type: object
+      required: [query, eTag, status]
+      properties:
+        query: {$ref: "#/components/schemas/Query"}
+        eTag: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+        status: {type: string, enum: [applied, failed]}
+        error: {type: string}
+    Consumer:
+      type: object
+      required: [instanceId, serviceId, tenantId, state, error]
+      properties:
+        instanceId: {$ref: "#/components/schemas/Name"}
+        serviceId: {type: string}
+        env: {$ref: "#/components/schemas/Name"}
+        tenantId: {$ref: "#/components/schemas/Name"}
+        tags: {$ref: "#/components/schemas/Strings"}
+        prefix: {type: string}
+        state: {type: string, enum: [current, behind, failed, gone]}
+        error: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+        secrets: {type: array, items: {$ref: "#/components/schemas/HeldSecret"}}
+        lastSeenAt: {$ref: "#/components/schemas/Time"}
+        actor: {type: string}
+        node: {type: string}
+    HeldSecret:
+      type: object
+      required: [tenant, path, version]
+      properties:
+        tenant: {$ref: "#/components/schemas/Name"}
+        path: {$ref: "#/components/schemas/Path"}
+        version: {type: integer}
+    ConsumerList:
+      type: object
+      required: [consumers, next]
+      properties:
+        consumers: {type: array, items: {$ref: "#/components/schemas/Consumer"}}
+        next: {$ref: "#/components/schemas/Next"}

@@ -11,6 +11,8 @@ const (
 	StateDeleted   VersionState = "deleted"
 	StateDestroyed VersionState = "destroyed"
 	StateExpired   VersionState = "expired"
+	// StateNone is in the summary of a secret that has only settings.
+	StateNone VersionState = "none"
 )
 
 // SecretState says how a secret stands with its vault.
@@ -18,7 +20,7 @@ type SecretState string
 
 // The states of a secret.
 const (
-	// SecretCreating has no version yet: its first is on its way to an outside vault.
+	// SecretCreating has no version yet: only settings, or a first one on its way to an outside vault.
 	SecretCreating SecretState = "creating"
 	SecretActive   SecretState = "active"
 	// SecretPendingDelete has no values left, and some are yet to leave their vault.
@@ -46,6 +48,18 @@ type PutSecret struct {
 type SecretWritten struct {
 	Version   int       `json:"version"`
 	Revision  int64     `json:"revision"`
+	ExpiresAt time.Time `json:"expiresAt,omitzero"`
+}
+
+// ImportVersion gives a secret a version that another server had, with its number
+// and its times.
+type ImportVersion struct {
+	Path string `json:"path"`
+	// Version must be above every number that the secret has given out.
+	Version int `json:"version"`
+	// Without Values, the version is stored as destroyed.
+	Values    Values    `json:"values,omitzero"`
+	CreatedAt time.Time `json:"createdAt,omitzero"`
 	ExpiresAt time.Time `json:"expiresAt,omitzero"`
 }
 
@@ -123,20 +137,28 @@ type SecretSettings struct {
 	TTL string `json:"ttl,omitempty"`
 	// AllowedHosts is as in [PutSecret]. To add one takes the permission read.
 	AllowedHosts []string `json:"allowedHosts,omitzero"`
+	// CASRequired refuses every put that has no CAS.
+	CASRequired *bool `json:"casRequired,omitempty"`
+	// CustomMetadata, unless nil, replaces the secret's own.
+	CustomMetadata map[string]string `json:"customMetadata,omitzero"`
+	// Create makes the secret, with no version, if there is none.
+	Create bool `json:"create,omitzero"`
 }
 
 // SecretMetadata is everything about a secret but its values.
 type SecretMetadata struct {
-	Path           string      `json:"path"`
-	State          SecretState `json:"state"`
-	Vault          string      `json:"vault"`
-	TTL            string      `json:"ttl,omitempty"`
-	AllowedHosts   []string    `json:"allowedHosts"`
-	CurrentVersion int         `json:"currentVersion"`
-	OldestVersion  int         `json:"oldestVersion"`
-	MaxVersions    int         `json:"maxVersions"`
-	CreatedAt      time.Time   `json:"createdAt"`
-	UpdatedAt      time.Time   `json:"updatedAt"`
+	Path           string            `json:"path"`
+	State          SecretState       `json:"state"`
+	Vault          string            `json:"vault"`
+	TTL            string            `json:"ttl,omitempty"`
+	AllowedHosts   []string          `json:"allowedHosts"`
+	CASRequired    bool              `json:"casRequired"`
+	CustomMetadata map[string]string `json:"customMetadata,omitempty"`
+	CurrentVersion int               `json:"currentVersion"`
+	OldestVersion  int               `json:"oldestVersion"`
+	MaxVersions    int               `json:"maxVersions"`
+	CreatedAt      time.Time         `json:"createdAt"`
+	UpdatedAt      time.Time         `json:"updatedAt"`
 	// Revision is that of the secret's last change.
 	Revision int64 `json:"revision"`
 	// Versions are those that are kept, oldest first.

@@ -29,6 +29,15 @@ type TenantSettings struct {
 	Limits             Limits `json:"limits,omitzero"`
 }
 
+// SecretDefaults apply to all of a tenant's secrets, beside each one's own settings.
+type SecretDefaults struct {
+	// MaxVersions is the least that a secret keeps.
+	MaxVersions int  `json:"maxVersions,omitzero"`
+	CASRequired bool `json:"casRequired,omitzero"`
+	// TTL is a duration. It is the default of new versions, unless a secret's is shorter.
+	TTL string `json:"ttl,omitempty"`
+}
+
 // Limits are a tenant's share. In a tenant, 0 is the server's setting and -1
 // is no limit.
 type Limits struct {
@@ -59,6 +68,7 @@ type Tenant struct {
 	Edition string `json:"edition"`
 	Status  string `json:"status"`
 	TenantSettings
+	SecretDefaults SecretDefaults `json:"secretDefaults,omitzero"`
 	// KeyVersion is that of the data key that seals.
 	KeyVersion int       `json:"keyVersion"`
 	CreatedAt  time.Time `json:"createdAt"`

@@ -49,6 +49,7 @@ func (l *Live) OnChange(fn func(context.Context, Change) error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if err := callback(fn).call(l.life, &Snapshot{}, l.Snapshot()); err != nil {
+		l.Ack(l.Snapshot(), err)
 		return err
 	}
 	l.callbacks = append(l.callbacks, fn)
@@ -81,6 +82,7 @@ func Bind[T any](l *Live) (*Binding[T], error) {
 	defer l.mu.Unlock()
 	publish, err := bind(l.Snapshot())
 	if err != nil {
+		l.Ack(l.Snapshot(), err)
 		return nil, err
 	}
 	publish()

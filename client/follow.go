@@ -66,7 +66,14 @@ type follower struct {
 
 // watch follows one connection, and returns why it ended.
 func (f *follower) watch() (opened bool, err error) {
+	snapshots := map[string]bool{} // the ids of this connection's
 	for event, err := range f.client.Watch(f.life, f.query, f.cursor) {
+		if opened && f.state.isPast(event, snapshots[event.ID]) {
+			continue
+		}
+		if event.Snapshot != nil {
+			snapshots[event.ID] = true
+		}
 		if event.Status != nil {
 			f.health.update(func(f *facts) { f.stale = event.Status.Stale })
 			continue
@@ -107,6 +114,16 @@ func (f *follower) handOn() {
 	default:
 	}
 	f.latest <- f.state
+}
+
+// isPast reports whether an event has come late, or again. A patch fits only the
+// state that it was made for.
+func (w watched) isPast(event WatchEvent, seen bool) bool {
+	if s := event.Snapshot; s != nil {
+		return seen && s.Revision <= w.Revision || s.Revision < w.Revision && !s.Reset
+	}
+	c := event.Changed
+	return c != nil && (c.Revision < w.Revision || c.Revision == w.Revision && c.ETag == w.ETag)
 }
 
 // after returns the state that an event leads to.

@@ -1,9 +1,12 @@
 package client
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"time"
+
+	"github.com/keywell-project/keywell/api"
 )
 
 // resealInterval is how soon the cache follows a renewed token file, or is
@@ -80,6 +83,7 @@ func (k *keeper) catchUp() (settled bool, err error) {
 		}
 		k.unchecked, k.regranted = false, false
 	}
+	k.noteAck(next, err)
 	if k.Snapshot().eTag == k.want.ETag {
 		k.sources = k.want.Data
 	}
@@ -88,6 +92,15 @@ func (k *keeper) catchUp() (settled bool, err error) {
 		k.saveCache()
 	}
 	return settled, err
+}
+
+// noteAck tells how it went with next, which is nil if it could not be fetched.
+func (k *keeper) noteAck(next *Snapshot, err error) {
+	var refused *api.Ack
+	if err != nil && (next != nil || !isOutage(err)) {
+		refused = new(cmp.Or(next, &Snapshot{eTag: k.want.ETag, revision: k.want.Revision}).ack(err, k.Snapshot()))
+	}
+	k.acks.update(func() { k.acks.streams, k.acks.refused = k.want.epoch, refused })
 }
 
 // fetch returns a snapshot that is no older than what the watch knows.

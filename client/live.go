@@ -30,6 +30,9 @@ type LiveOptions struct {
 	// return soon, and may call only Snapshot and Status of the Live. Without
 	// it the changes are logged to [log/slog.Default].
 	OnStatus func(Status)
+	// ManualAck leaves it to [Live.Ack] to say that a snapshot is applied. Otherwise
+	// that is said once the callbacks have returned without an error.
+	ManualAck bool
 }
 
 // Live is a configuration that keeps itself up to date. Whatever goes wrong, it
@@ -42,6 +45,9 @@ type Live struct {
 	check  func(*Snapshot) error
 	cache  *cache // nil without a CacheFile
 	health health
+
+	acks      acks
+	manualAck bool
 
 	current atomic.Pointer[Snapshot]
 
@@ -60,9 +66,15 @@ type Live struct {
 // Live returns the configuration that applies to a query, and follows it until
 // [Live.Close]. ctx bounds only the start, which makes one attempt: it fails if
 // the server refuses, or cannot be reached and there is no cache to start from.
+//
+// The server knows it as a consumer: the query's instance, else KEYWELL_INSTANCE,
+// else the host's name and the process id.
 func (c *Client) Live(ctx context.Context, q api.Query, options LiveOptions) (*Live, error) {
 	q.Tags = slices.Clone(q.Tags)
-	l := &Live{client: c, query: q, check: options.Check}
+	l := &Live{client: c, query: q, check: options.Check, manualAck: options.ManualAck, acks: acks{wake: make(chan struct{}, 1)}}
+	if q.Instance == "" {
+		l.query.Instance = ownInstance()
+	}
 	if options.CacheFile != "" {
 		l.cache = &cache{file: options.CacheFile, client: c, query: q}
 	}
@@ -80,6 +92,7 @@ func (c *Client) Live(ctx context.Context, q api.Query, options LiveOptions) (*L
 	l.life, l.end = context.WithCancel(context.WithoutCancel(ctx))
 	latest := make(chan watched, 1)
 	l.running.Go(func() { l.follow(latest) })
+	l.running.Go(l.acknowledge)
 	l.running.Go(func() { l.keepUp(latest, outage != nil) })
 	return l, nil
 }

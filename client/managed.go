@@ -22,6 +22,11 @@ func (c *Client) MoveSecret(ctx context.Context, req api.MoveSecret) (api.Secret
 	return post[api.SecretMoved](ctx, c, "/v1/secret/move", req)
 }
 
+// ImportVersion gives a secret a version that another server had. It takes an admin.
+func (c *Client) ImportVersion(ctx context.Context, req api.ImportVersion) (api.SecretWritten, error) {
+	return post[api.SecretWritten](ctx, c, "/v1/secret/import", req)
+}
+
 // PruneVault has stray entries of an outside vault removed.
 func (c *Client) PruneVault(ctx context.Context, vault string, req api.PruneVault) (api.VaultPruned, error) {
 	return post[api.VaultPruned](ctx, c, "/v1/vaults/"+url.PathEscape(vault)+"/prune", req)

@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 
 	"github.com/spf13/cobra"
 
@@ -26,26 +28,63 @@ what it had in this scope, or leaves it.`,
   keywell config set --scope env=prod,service=billing db.pool=50 --reason "month end"
   keywell config set --scope service=billing log.level=debug --ttl 30m
   keywell config set --scope env=prod db.pool=80 --draft
+  keywell config set --scope global checkout.v2=false --flag
   keywell config set --scope global 'hosts:=["a","b"]' 'zip:="90210"'
   keywell config set --scope global db.password=kvref://self/db/main#password`,
 		Args: takes("KEY=VALUE..."),
 	}
 	var like api.Item
-	var force bool
+	var force, isFlag bool
 	itemType := choiceFlag(cmd, "type", "the values' `TYPE`, if it is not to be inferred", "string", "int", "float", "bool", "json", "uri", "kvref")
 	cmd.Flags().StringVar(&like.TTL, "ttl", "", "undo the change after a `DURATION` such as 90s or 2h")
 	cmd.Flags().StringVar(&like.SchemaRef, "schema-ref", "", "the `NAME` of a schema that the values must fit from now on, or none")
+	cmd.Flags().BoolVar(&isFlag, "flag", false, "mark the keys as feature flags for OpenFeature; --flag=false unmarks them")
 	notEmpty(cmd, "ttl", "schema-ref")
 	completeFlag(cmd, "schema-ref", fromServer(schemaNames))
 	forceFlag(cmd, &force)
 	return a.writesBundle(cmd, func(ctx context.Context, c *client.Client, w bundleWrite, args []string) (api.BundleWritten, error) {
 		like.Type = api.ItemType(itemType.value)
 		items, err := parseItems(args, like)
+		if err == nil && cmd.Flags().Changed("flag") {
+			err = markAsFlags(ctx, c, &w, items, isFlag)
+		}
 		if err != nil {
 			return api.BundleWritten{}, err
 		}
 		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: items, Reason: w.reason, Draft: w.draft, Force: force}, w.options)
 	})
+}
+
+// markAsFlags sets or removes the items' mark. A write replaces metadata whole, so it
+// copies the rest of theirs, and ties w to the version that it copied from.
+func markAsFlags(ctx context.Context, c *client.Client, w *bundleWrite, items []api.Item, marked bool) error {
+	bundle, err := c.GetBundle(ctx, w.scope, 0)
+	if code := api.CodeOf(err); err != nil && code != api.CodeNotFound && code != api.CodeDeleted {
+		return err
+	}
+	w.options.IfMatch = cmp.Or(w.options.IfMatch, bundle.ETag)
+	stored := map[string]json.RawMessage{}
+	for _, it := range bundle.Items {
+		stored[it.Key] = it.Metadata
+	}
+	for i, it := range items {
+		metadata := map[string]json.RawMessage{}
+		if old := stored[it.Key]; old != nil {
+			if err := json.Unmarshal(old, &metadata); err != nil {
+				return err
+			}
+		}
+		if (string(metadata["flag"]) == "true") == marked {
+			continue
+		}
+		if delete(metadata, "flag"); marked {
+			metadata["flag"] = json.RawMessage("true")
+		}
+		if items[i].Metadata, err = json.Marshal(metadata); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // parseItems returns a copy of like for each KEY=VALUE.

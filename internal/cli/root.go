@@ -50,6 +50,7 @@ func (a *app) root() *cobra.Command {
 		a.config(),
 		a.connections(),
 		a.vaults(),
+		a.migrate(),
 	)
 	section(root, "Changing safely:",
 		a.apply(),

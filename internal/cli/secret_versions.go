@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -60,6 +61,10 @@ func (a *app) secretMetadata() *cobra.Command {
 			t.row("Vault", metadata.Vault)
 			t.row("Default TTL", metadata.TTL)
 			t.row("Allowed hosts", strings.Join(metadata.AllowedHosts, ", "))
+			t.row("Needs --cas", metadata.CASRequired)
+			for _, key := range slices.Sorted(maps.Keys(metadata.CustomMetadata)) {
+				t.row("Custom "+key, metadata.CustomMetadata[key])
+			}
 			t.row("Current version", metadata.CurrentVersion)
 			t.row("Oldest version", metadata.OldestVersion)
 			t.row("Max versions", metadata.MaxVersions)

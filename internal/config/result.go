@@ -49,6 +49,21 @@ func Authorize(ctx context.Context, c *access.Caller, a *access.Action, q api.Qu
 	return &Request{keys: keys, scope: scope, prefix: q.Prefix}, nil
 }
 
+// SavedRequest is a [Request] in a form that can be stored.
+type SavedRequest struct {
+	Scope  syntax.Scope
+	Prefix string
+	Keys   access.Keys
+}
+
+// Save returns r as it can be stored.
+func (r *Request) Save() SavedRequest { return SavedRequest{r.scope, r.prefix, r.keys} }
+
+// Request returns what was saved, with the rights that its caller had then.
+func (s SavedRequest) Request() *Request {
+	return &Request{keys: s.Keys, scope: s.Scope, prefix: s.Prefix}
+}
+
 // Result is what a request gets at one revision, with references as references.
 type Result struct {
 	store.Head
@@ -169,6 +184,16 @@ func (r *Result) Secrets() iter.Seq2[string, string] {
 			}
 		}
 	}
+}
+
+// Versions returns those of the secrets that r refers to and that Keywell manages.
+func (r *Result) Versions() (versions []api.HeldSecret) {
+	for i, ref := range r.merged.targets {
+		if version := r.held[i].Version(); version > 0 {
+			versions = append(versions, api.HeldSecret{Tenant: ref.Tenant(r.Scope.Tenant), Path: ref.Path, Version: version})
+		}
+	}
+	return versions
 }
 
 // ChangeSince describes how r differs from an earlier result of its request.

@@ -1,8 +1,11 @@
 package delivery
 
 import (
+	"context"
 	"sync"
 	"time"
+
+	"github.com/maypok86/otter/v2"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
@@ -14,11 +17,16 @@ import (
 
 // Hub has a node's watchers.
 type Hub struct {
+	gate      *access.Gate
 	config    *config.Service
 	mirror    *mirror.Mirror
 	heartbeat time.Duration
 	now       func() time.Time
 	closing   chan struct{}
+
+	roster   *roster
+	opened   *otter.Cache[string, *consumer]
+	versions *otter.Cache[resultKey, []api.HeldSecret]
 
 	mu     sync.Mutex
 	topics map[topic]map[*watcher]struct{}
@@ -43,15 +51,24 @@ type watcher struct {
 
 // NewHub returns a Hub whose streams have a heartbeat at the given interval.
 // Call it before the mirror runs.
-func NewHub(m *mirror.Mirror, service *config.Service, heartbeat time.Duration, now func() time.Time) *Hub {
+func NewHub(gate *access.Gate, service *config.Service, heartbeat time.Duration) *Hub {
+	m := gate.Mirror
 	h := &Hub{
-		config: service, mirror: m, heartbeat: heartbeat, now: now,
+		gate: gate, config: service, mirror: m, heartbeat: heartbeat, now: gate.Now, roster: newRoster(gate),
+		opened: otter.Must(&otter.Options[string, *consumer]{MaximumSize: 20_000}),
+		versions: otter.Must(&otter.Options[resultKey, []api.HeldSecret]{
+			MaximumWeight: 100_000,
+			Weigher:       func(_ resultKey, versions []api.HeldSecret) uint32 { return uint32(len(versions)) },
+		}),
 		closing: make(chan struct{}), topics: map[topic]map[*watcher]struct{}{},
 	}
 	m.After(h.notify)
 	m.OnMode(func(*mirror.Outage) { h.notify(mirror.Step{Reloaded: true}) })
 	return h
 }
+
+// Run tells the other nodes of this one's consumers, until ctx ends.
+func (h *Hub) Run(ctx context.Context) { h.roster.run(ctx) }
 
 // Close ends every stream, with a reason.
 func (h *Hub) Close() { close(h.closing) }

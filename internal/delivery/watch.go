@@ -41,6 +41,8 @@ type stream struct {
 	// secretExpiry does not wait for the cluster's timers, which may be behind.
 	secretExpiry <-chan time.Time
 	rights       string
+	// consumer is the stream's id in the roster, if it names an instance.
+	consumer string
 }
 
 // Watch calls send with a snapshot, and then with each change and heartbeat,
@@ -55,6 +57,9 @@ func (h *Hub) Watch(ctx context.Context, c *access.Caller, q api.Query, resume s
 	defer func() {
 		if h.subscribe(&s.watcher, s.scope, nil); s.release != nil {
 			s.release()
+		}
+		if s.consumer != "" {
+			h.roster.leave(s.consumer)
 		}
 	}()
 	pulse := h.newPulse(c)
@@ -106,7 +111,7 @@ func (s *stream) resume(ctx context.Context, id string) error {
 	if id == "" {
 		return nil
 	}
-	cursor, err := changelog.ParseCursor("Last-Event-ID", id)
+	cursor, err := changelog.ParseCursor("the cursor to resume from (Last-Event-ID)", id)
 	if err != nil {
 		return err
 	}
@@ -131,7 +136,9 @@ func (s *stream) next(ctx context.Context) (Update, error) {
 			a.Idle()
 			return Update{}, nil
 		}
-		result.Detach()
+		if result.Detach(); s.consumer != "" {
+			s.hub.remember(result)
+		}
 		update := Update{Result: result, Reset: s.history != "" && s.history != result.History}
 		if s.sent != nil && !update.Reset {
 			update.Change = new(result.ChangeSince(s.sent))
@@ -157,6 +164,10 @@ func (s *stream) evaluate(ctx context.Context, a *access.Action) (*config.Result
 			s.query.Tenant, s.rights = a.Tenant, s.caller.RightsIn(a.Tenant)
 			if s.release, err = s.caller.OpenStream(ctx, a.Tenant); err != nil {
 				return nil, err
+			}
+			if s.query.Instance != "" {
+				s.consumer = consumerID(a, req.Save())
+				s.hub.roster.join(ctx, s.consumer, watch{req.Save(), s.caller.Name, s.hub.mirror.View().Revision}, s.history != "")
 			}
 		}
 		// The client may hold secrets that it could no longer fetch, and no event

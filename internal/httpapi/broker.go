@@ -7,17 +7,18 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/broker"
+	"github.com/keywell-project/keywell/internal/edge"
 )
 
 // NewBroker returns the handler of a broker that runs alone.
 func NewBroker(b *broker.Alone, logger *slog.Logger) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		origin := originOf(r)
+		origin := edge.Origin(r)
 		header := w.Header()
 		header[api.HeaderTraceID], header["Cache-Control"], header["Content-Type"] = []string{origin.TraceID}, []string{"no-store"}, []string{"application/json"}
 		body, err := serveBroker(b, w, r, origin)
 		if err != nil {
-			refusal := publicError(err)
+			refusal := edge.Public(err)
 			if refusal.Message != err.Error() {
 				logger.Error("request failed", "traceId", origin.TraceID, "error", err)
 			}
@@ -49,13 +50,13 @@ func serveBroker(b *broker.Alone, w http.ResponseWriter, r *http.Request, origin
 		return nil, err
 	}
 	var req api.Fetch
-	body, err := readBody(w, r)
+	body, err := edge.ReadBody(w, r)
 	if err == nil {
 		err = decodeBody(body, &req)
 	}
 	if err != nil {
 		return nil, err
 	}
-	got, err := b.Fetch(r.Context(), origin, bearer(r), tenant, req)
+	got, err := b.Fetch(r.Context(), origin, edge.Bearer(r), tenant, req)
 	return appendFetched(nil, got), err
 }

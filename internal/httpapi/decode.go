@@ -3,7 +3,6 @@ package httpapi
 import (
 	"bytes"
 	"errors"
-	"net/http"
 	"reflect"
 	"strconv"
 	"strings"
@@ -12,32 +11,15 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/edge"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
-
-func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	if r.ContentLength > syntax.MaxBody {
-		return nil, bodyTooLarge()
-	}
-	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 64<<10)+bytes.MinRead))
-	if _, err := body.ReadFrom(http.MaxBytesReader(w, r.Body, syntax.MaxBody)); err != nil {
-		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-			return nil, bodyTooLarge()
-		}
-		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
-	}
-	return body.Bytes(), nil
-}
 
 // body reads the request's body. Every write calls it, so it also notes the
 // idempotency key.
 func (x *exchange) body() ([]byte, error) {
-	body, err := readBody(x.w, x.r)
+	body, err := edge.Body(x.w, x.r, x.caller)
 	if err != nil {
-		return nil, err
-	}
-	// The body may have taken long enough for the token to end.
-	if err := x.caller.Recheck(x.ctx); err != nil {
 		return nil, err
 	}
 	return body, x.noteIdempotencyKey(body)
@@ -76,10 +58,6 @@ func decodeBody(body []byte, req any) error {
 		return explain(text, err)
 	}
 	return nil
-}
-
-func bodyTooLarge() error {
-	return api.Errorf(api.CodeTooLarge, "the request's body is over the limit of 4 MiB")
 }
 
 // explain says what is wrong with a body in its own words, because the

@@ -2,19 +2,17 @@ package httpapi
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
-	"strconv"
 	"sync"
-	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/edge"
 )
 
 // exchange is one request and its reply.
@@ -22,15 +20,13 @@ type exchange struct {
 	w      http.ResponseWriter
 	r      *http.Request
 	ctx    context.Context
-	gate   *access.Gate
+	door   edge.Door
 	caller *access.Caller
 	params url.Values
 	// badParam is the first URL parameter that did not parse.
 	badParam error
 	// streaming says that the status has been sent.
 	streaming bool
-	// stale says that the status was sent with a stale age.
-	stale bool
 }
 
 func (x *exchange) header(canonicalName string) string {
@@ -65,31 +61,9 @@ func (x *exchange) replyWith(encode func([]byte) []byte) {
 	}
 }
 
-func (x *exchange) send(status int, body []byte) {
-	header := x.w.Header()
-	header["Content-Type"] = []string{"application/json"}
-	header["Content-Length"] = []string{strconv.Itoa(len(body))}
-	x.sendStatus(status)
-	_, _ = x.w.Write(body) // the client has gone, and nobody else is to be told
-}
+func (x *exchange) send(status int, body []byte) { x.door.Send(x.w, status, body) }
 
-// sendStatus asks about staleness last, for the request itself may have been
-// the one to find the database away.
-func (x *exchange) sendStatus(status int) {
-	var age int64
-	if age, x.stale = x.gate.Staleness(); x.stale {
-		x.w.Header().Set(api.HeaderStaleAge, strconv.FormatInt(age, 10))
-	}
-	x.w.WriteHeader(status)
-}
-
-// publicError is the one place where an error becomes what a client is told.
-func publicError(err error) *api.Error {
-	if refusal, ok := errors.AsType[*api.Error](err); ok {
-		return refusal
-	}
-	return api.Errorf(api.CodeInternal, "the server failed: its log has the cause under this trace id")
-}
+func (x *exchange) sendStatus(status int) { x.send(status, nil) }
 
 func (x *exchange) fail(refusal *api.Error) {
 	if x.streaming {
@@ -97,21 +71,16 @@ func (x *exchange) fail(refusal *api.Error) {
 		return
 	}
 	status := refusal.Code.Status()
-	switch status {
-	case http.StatusUnauthorized:
+	if status == http.StatusUnauthorized {
 		x.challenge()
-	case http.StatusTooManyRequests:
-		x.w.Header().Set("Retry-After", strconv.Itoa(int(refusal.RetryAfter/time.Second)))
-	case http.StatusServiceUnavailable:
-		x.w.Header().Set("Retry-After", "1")
 	}
-	x.send(status, marshal(api.ErrorReply{Error: refusal, TraceID: x.caller.TraceID}))
+	x.send(status, marshal(api.ErrorReply{Error: refusal, TraceID: x.w.Header().Get(api.HeaderTraceID)}))
 }
 
 // challenge tells a client where it can log in.
 func (x *exchange) challenge() {
 	header := x.w.Header()
-	for _, login := range x.gate.OIDC.Logins() {
+	for _, login := range x.door.Gate.OIDC.Logins() {
 		header.Add("WWW-Authenticate", fmt.Sprintf(`Bearer realm="keywell", issuer=%q, client_id=%q, audience=%q`, login.Issuer, login.ClientID, login.Audience))
 	}
 	if header.Get("WWW-Authenticate") == "" {

@@ -46,6 +46,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/secret/metadata", "secret.metadata", "", inTenant(s.Secrets.Metadata)),
 		private("POST", "/v1/secret/renew", "secret.renew", "", inTenant(s.Secrets.Renew)),
 		private("POST", "/v1/secret/usage", "secret.usage", "", inTenant(s.Secrets.Usage)),
+		private("POST", "/v1/secret/import", "secret.import", "", inTenant(s.Secrets.Import)),
 		private("POST", "/v1/secret/move", "secret.move", "", inTenant(s.Config.MoveSecret)),
 		private("POST", "/v1/vaults/{id}/prune", "vault.prune", "", putInTenant(s.Secrets.Prune)),
 
@@ -86,7 +87,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),
 		private("POST", "/v1/backup", "backup.create", "", s.backup),
 		private("GET", "/metrics", "metrics.read", "", s.metrics),
-	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.credentialRoutes(), s.auditRoutes())
+	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.credentialRoutes(), s.deliveryRoutes(), s.auditRoutes())
 }
 
 // withBody is the handler of a method that takes the request's body.

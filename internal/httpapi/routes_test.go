@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/httpapi"
@@ -40,11 +41,12 @@ var calls = append([]call{
 	{"POST /v1/secret/destroy", "", `{"path":"db","version":2}`, "secret.destroy", ""},
 	{"POST /v1/secret/renew", "", `{"path":"db","ttl":"1h"}`, "secret.renew", "editor"},
 	{"POST /v1/secret/usage", "", `{"path":"db"}`, "secret.usage", "reader editor auditor"},
+	{"POST /v1/secret/import", "", `{"path":"old","version":7,"values":{"v":1},"createdAt":"2020-01-02T03:04:05Z"}`, "secret.import", ""},
 	{"POST /v1/secret/move", "", `{"path":"db","vault":"corp"}`, "secret.move", "editor"},
 	{"POST /v1/vaults/{id}/prune", "", `{"entries":["old/db"]}`, "vault.prune", ""},
 
 	{"GET /v1/resolve", "?env=dev&tenantId=acme&serviceId=s&instanceId=i&tags=a,b&prefix=p&trace=true&secrets=inline", "", "config.resolve", "reader editor"},
-	{"GET /v1/watch", "?env=dev&tenantId=acme", "", "config.watch", "reader editor"},
+	{"GET /v1/watch", "?env=dev&tenantId=acme&instanceId=i", "", "config.watch", "reader editor"},
 	{"GET /v1/bundles", "?limit=1", "", "config.list", "editor auditor other"},
 	{"GET /v1/bundles/{scope}", "?version=1", "", "config.read", "editor auditor"},
 	{"POST /v1/bundles/{scope}", "", `{"items":[{"key":"k","value":null,"type":"json","metadata":{"a":1}}],"remove":["p"],"reason":"r"}`, "config.write", "editor"},
@@ -79,14 +81,16 @@ var calls = append([]call{
 	{"GET /v1/keys", "?tenantId=acme", "", "key.status", ""},
 	{"POST /v1/backup", "", "", "backup.create", ""},
 	{"GET /metrics", "", "", "metrics.read", "auditor"},
-}, slices.Concat(auditCalls, fileCalls, shortCalls, changeCalls, credentialCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
+}, slices.Concat(auditCalls, fileCalls, shortCalls, changeCalls, credentialCalls, deliveryCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
 
 // populate returns a server with what the calls need, and a function that
 // gives a call's method and URL there, and its body.
 func populate(t *testing.T) (*Server, func(call) (target, body string)) {
 	hook := NewHook(t, "ops")
 	hook.Answer(func(api.Event) int { return http.StatusBadRequest })
+	clock := new(Clock)
 	s := Start(t, hook.Add, AllowLoopback, func(s *server.Settings) {
+		s.Now = clock.Now
 		s.Vaults = []secret.VaultSettings{{Settings: vaulttest.Fake(t, "corp").Settings, Grants: map[string][]string{"acme": {"old/"}}}}
 	})
 	s.Tenant("acme", "pro")
@@ -110,7 +114,10 @@ func populate(t *testing.T) (*Server, func(call) (target, body string)) {
 	names := strings.NewReplacer("{scope}", "env=dev,tenant=acme", "tenants/{id}", "tenants/acme", "sinks/{id}", "sinks/ops", "vaults/{id}", "vaults/corp", "policies/{id}", "policies/p", "tokens/{id}", "tokens/"+spare.ID,
 		"secrets/{id}", "secrets/named", "connections/{id}", "connections/named", "{data_source_id}/{var_name}", "crm/key", "{upstream}", hook.URL,
 		"{tenant}/{service}", "acme/s", "rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
-	return s, func(c call) (string, string) { return names.Replace(c.route) + c.query, names.Replace(c.body) }
+	return s, func(c call) (string, string) {
+		clock.Skip(time.Second) // or so many failed logins would be throttled
+		return names.Replace(c.route) + c.query, names.Replace(c.body)
+	}
 }
 
 var callHeader = []string{api.HeaderTenant, "acme", "If-Match", "*"}

@@ -151,6 +151,9 @@ func (s *Service) purgeIfSpent(ctx context.Context, ch *access.Change, secret *s
 
 // checkSpent has a timer look at a secret whose last values may have been pruned.
 func checkSpent(ctx context.Context, ch *access.Change, secret *store.Secret) error {
+	if secret.LatestVersion == 0 {
+		return nil
+	}
 	newest, err := findVersion(ctx, ch.Reader, secret, secret.LatestVersion)
 	if err == nil && newest.Sealed == nil {
 		setExpiryTimer(ch, secret, newest, ch.Now)

@@ -58,6 +58,14 @@ func (h *Held) ExpiresAt() time.Time {
 	return h.version.ExpiresAt
 }
 
+// Version returns the number of the version, or 0 if there is none.
+func (h *Held) Version() int {
+	if h.version == nil {
+		return 0
+	}
+	return h.version.Version
+}
+
 // Entry returns the path of an entry that Keywell does not manage, or "".
 func (h *Held) Entry() string {
 	if h.outside == nil {

@@ -1,7 +1,6 @@
 package secret
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -9,105 +8,51 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
-	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/store"
-	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 // Metadata describes a secret, after changing the settings that req gives.
 func (s *Service) Metadata(ctx context.Context, c *access.Caller, tenant string, req api.SecretSettings) (api.SecretMetadata, error) {
-	if req.MaxVersions != nil || req.TTL != "" || req.AllowedHosts != nil {
-		return s.configure(ctx, c, tenant, req)
+	if req.MaxVersions != nil || req.TTL != "" || req.AllowedHosts != nil || req.CASRequired != nil || req.CustomMetadata != nil || req.Create {
+		return s.Configure(ctx, c, tenant, Reconfiguration{SecretSettings: req})
 	}
-	return access.Do(c, "secret.metadata", req.Path, func(a *access.Action) (metadata api.SecretMetadata, err error) {
-		t, err := authorize(ctx, c, a, api.PermList, tenant, req.Path)
-		if err != nil {
-			return metadata, err
-		}
-		return s.describeNow(ctx, t)
-	})
+	described, err := s.Describe(ctx, c, tenant, req.Path)
+	return described.SecretMetadata, err
 }
 
-func (s *Service) describeNow(ctx context.Context, t target) (metadata api.SecretMetadata, err error) {
-	var secret *store.Secret
-	err = s.gate.DB.ReadNearby(ctx, func(r store.Reader) (err error) {
-		if secret, err = r.Secret(ctx, t.tenant.ID, t.path); err == nil {
-			metadata, err = t.describe(ctx, r, secret, s.gate.Now())
-		}
-		return err
-	})
-	if err != nil || secret == nil {
-		return metadata, err
-	}
-	terms, err := s.termsOf(ctx, t.tenant, secret)
-	terms.show(&metadata)
-	return metadata, err
+// Description is a secret's metadata, with what only Vault's protocol tells apart.
+type Description struct {
+	api.SecretMetadata
+	// OwnMaxVersions is 0 for a secret that has not set it.
+	OwnMaxVersions int
 }
 
-func (t terms) show(m *api.SecretMetadata) { m.AllowedHosts = t.hostsOf(m.CurrentVersion) }
-
-func (s *Service) configure(ctx context.Context, c *access.Caller, tenant string, req api.SecretSettings) (api.SecretMetadata, error) {
-	return access.Do(c, "secret.configure", req.Path, func(a *access.Action) (metadata api.SecretMetadata, err error) {
-		t, err := authorize(ctx, c, a, api.PermWrite, tenant, req.Path)
+// Describe returns everything about a secret but its values.
+func (s *Service) Describe(ctx context.Context, c *access.Caller, tenant, path string) (Description, error) {
+	return access.Do(c, "secret.metadata", path, func(a *access.Action) (d Description, err error) {
+		t, err := authorize(ctx, c, a, api.PermList, tenant, path)
 		if err != nil {
-			return metadata, err
+			return d, err
 		}
-		ttl, err := parseTTL(cmp.Or(req.TTL, api.NoExpiry))
-		if err := cmp.Or(err, checkMaxVersions(req.MaxVersions)); err != nil {
-			return metadata, err
-		}
-		if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
-			return metadata, err
-		}
-		mayList, mayRead := c.Holds(api.PermList, t.tenant.ID, t.path), c.Holds(api.PermRead, t.tenant.ID, t.path)
-		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
-			secret, err := t.find(ctx, ch.Reader)
-			if err != nil {
-				return err
+		var secret *store.Secret
+		err = s.gate.DB.ReadNearby(ctx, func(r store.Reader) (err error) {
+			if secret, err = r.Secret(ctx, t.tenant.ID, t.path); err == nil {
+				d.SecretMetadata, err = t.describe(ctx, r, secret, s.gate.Now())
 			}
-			before := *secret
-			if req.MaxVersions != nil {
-				secret.MaxVersions = *req.MaxVersions
-			}
-			if req.TTL != "" {
-				secret.TTL = int64(ttl)
-			}
-			var now terms
-			amended, err := amend(t.tenant.Key, secret, func(terms *terms) (err error) {
-				if req.AllowedHosts != nil {
-					err = allowWithoutValue(terms, req.AllowedHosts, secret, mayRead)
-				}
-				now = *terms
-				return err
-			})
-			if err != nil {
-				return err
-			}
-			if amended || secret.MaxVersions != before.MaxVersions || secret.TTL != before.TTL {
-				save(ch, a.Name, changelog.SecretConfigured, secret, 0)
-				if err := cmp.Or(s.prune(ctx, ch, secret, secret.LatestVersion-secret.MaxVersions), checkSpent(ctx, ch, secret)); err != nil {
-					return err
-				}
-			}
-			if metadata, err = t.describe(ctx, ch.Reader, secret, ch.Now); err != nil {
-				return err
-			}
-			if now.show(&metadata); !mayList {
-				metadata.Versions = []api.VersionMetadata{}
-			}
-			return ch.Remember(metadata)
+			return err
 		})
-		return metadata, err
+		if err != nil || secret == nil {
+			return d, err
+		}
+		terms, err := s.termsOf(ctx, t.tenant, secret)
+		terms.show(&d.SecretMetadata)
+		d.OwnMaxVersions = secret.MaxVersions
+		return d, err
 	})
 }
 
-func allowWithoutValue(t *terms, hosts []string, secret *store.Secret, mayRead bool) error {
-	if mayRead {
-		t.allow(hosts, 0)
-	} else if t.allow(hosts, secret.LatestVersion) {
-		return api.Errorf(api.CodeDenied, "to widen the allowedHosts of the secret %s takes the permission read, or a new value in the same request", secret.Path)
-	}
-	return nil
+func (t terms) show(m *api.SecretMetadata) {
+	m.AllowedHosts, m.CASRequired, m.CustomMetadata = t.hostsOf(m.CurrentVersion), t.CASRequired, t.Custom
 }
 
 // describe takes the secret as r has it, which may be nil.
@@ -120,11 +65,16 @@ func (t target) describe(ctx context.Context, r store.Reader, secret *store.Secr
 		for i, v := range m.Versions {
 			m.Versions[i].State = stateAt(v.State, v.ExpiresAt, now)
 		}
-		m.Vault, m.CurrentVersion, m.OldestVersion, m.MaxVersions = shownVault(secret.Vault), secret.CurrentVersion, m.Versions[0].Version, secret.MaxVersions
+		m.Vault, m.CurrentVersion, m.MaxVersions = shownVault(secret.Vault), secret.CurrentVersion, t.kept(secret)
 		m.CreatedAt, m.UpdatedAt, m.Revision = secret.CreatedAt, secret.UpdatedAt, secret.Revision
 		if secret.TTL != 0 {
 			m.TTL = time.Duration(secret.TTL).String()
 		}
+		if len(m.Versions) == 0 {
+			m.State = api.SecretCreating
+			return m, nil
+		}
+		m.OldestVersion = m.Versions[0].Version
 	}
 	if slices.ContainsFunc(m.Versions, func(v api.VersionMetadata) bool { return v.State == api.StateActive || v.State == api.StateDeleted }) {
 		return m, nil

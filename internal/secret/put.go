@@ -45,25 +45,41 @@ type PreparedPut struct {
 	check func(*store.Secret) error
 	// source, in a rollback, checks the version that the values came from.
 	source func(context.Context, *access.Change, *store.Secret) error
-	staged *allocation
+	// imported, if set, gives the version its number and its times.
+	imported *api.ImportVersion
+	staged   *allocation
+	// terms are the secret's, once the put is applied.
+	terms terms
 }
 
 // PreparePut authorizes and checks a put.
 func (s *Service) PreparePut(ctx context.Context, c *access.Caller, a *access.Action, tenant string, req api.PutSecret) (*PreparedPut, error) {
+	put, err := s.prepareAny(ctx, c, a, tenant, req)
+	if err == nil && len(put.req.Values) == len("{}") {
+		return nil, api.Errorf(api.CodeInvalid, "values must have at least one field")
+	}
+	return put, err
+}
+
+func checkValues(values api.Values) (_ api.Values, err error) {
+	switch values, err = syntax.JSON("values", values); {
+	case err != nil:
+	case values[0] != '{':
+		err = api.Errorf(api.CodeMalformed, "values must be a JSON object of fields")
+	case len(values) > syntax.MaxSecret:
+		err = api.Errorf(api.CodeTooLarge, "values is over the limit of 1 MiB for one secret version")
+	}
+	return values, err
+}
+
+// prepareAny also takes values with no field, as Vault does.
+func (s *Service) prepareAny(ctx context.Context, c *access.Caller, a *access.Action, tenant string, req api.PutSecret) (*PreparedPut, error) {
 	t, err := authorize(ctx, c, a, api.PermWrite, tenant, req.Path)
 	if err != nil {
 		return nil, err
 	}
-	if req.Values, err = syntax.JSON("values", req.Values); err != nil {
+	if req.Values, err = checkValues(req.Values); err != nil {
 		return nil, err
-	}
-	switch {
-	case req.Values[0] != '{':
-		return nil, api.Errorf(api.CodeMalformed, "values must be a JSON object of fields")
-	case len(req.Values) == len("{}"):
-		return nil, api.Errorf(api.CodeInvalid, "values must have at least one field")
-	case len(req.Values) > syntax.MaxSecret:
-		return nil, api.Errorf(api.CodeTooLarge, "values is over the limit of 1 MiB for one secret version")
 	}
 	if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
 		return nil, err
@@ -119,16 +135,19 @@ func (t target) mayUse(vault string) error {
 	return nil
 }
 
+// findOrMake returns the secret, or a new one in a vault that is not stored yet.
+func (s *Service) findOrMake(ctx context.Context, r store.Reader, t target, vault string, now time.Time) (*store.Secret, error) {
+	secret, err := r.Secret(ctx, t.tenant.ID, t.path)
+	if err != nil || secret != nil {
+		return secret, err
+	}
+	secret = &store.Secret{Tenant: t.tenant.ID, Path: t.path, ID: newID(now), CreatedAt: now, Vault: storedVault(cmp.Or(vault, t.tenant.DefaultVault))}
+	return secret, access.NeedRoom(t.tenant.ID, "secrets", s.gate.LimitsOf(t.tenant).Secrets, func() (int64, error) { return r.CountSecrets(ctx, t.tenant.ID) })
+}
+
 // plan returns the secret that the put goes to, as it is before the put.
 func (p *PreparedPut) plan(ctx context.Context, r store.Reader, now time.Time) (*store.Secret, error) {
-	secret, err := r.Secret(ctx, p.tenant.ID, p.path)
-	if err == nil && secret == nil {
-		secret = &store.Secret{
-			Tenant: p.tenant.ID, Path: p.path, ID: newID(now), MaxVersions: defaultMaxVersions, CreatedAt: now,
-			Vault: storedVault(cmp.Or(p.req.Vault, p.tenant.DefaultVault)),
-		}
-		err = access.NeedRoom(p.tenant.ID, "secrets", p.gate.LimitsOf(p.tenant).Secrets, func() (int64, error) { return r.CountSecrets(ctx, p.tenant.ID) })
-	}
+	secret, err := p.findOrMake(ctx, r, p.target, p.req.Vault, now)
 	if err == nil && p.check != nil {
 		err = p.check(secret)
 	}
@@ -152,7 +171,7 @@ func (p *PreparedPut) Rehearse(ctx context.Context) (api.SecretWritten, error) {
 
 // Stage sets the values in the secret's vault, if that is an outside one.
 func (p *PreparedPut) Stage(ctx context.Context, a *access.Action) error {
-	if len(p.vaults) == 0 {
+	if len(p.vaults) == 0 || p.req.Values == nil {
 		return nil
 	}
 	if err := a.Recall(ctx); err != nil {
@@ -174,35 +193,57 @@ func (p *PreparedPut) Apply(ctx context.Context, ch *access.Change) (written api
 	if err == nil && p.source != nil {
 		err = p.source(ctx, ch, secret)
 	}
-	if err != nil {
-		return written, err
+	if err == nil {
+		p.terms, err = openTerms(p.tenant.Key, secret)
 	}
-	entry, err := p.takeEntry(ctx, ch, secret.Vault)
+	if err == nil && p.req.CAS == nil && p.imported == nil && (p.terms.CASRequired || p.tenant.SecretDefaults.CASRequired) {
+		err = api.Errorf(api.CodeInvalid, "check-and-set parameter required for this call: the secret %s takes no write without cas", p.path)
+	}
 	if err != nil {
 		return written, err
 	}
 	if p.req.MaxVersions != nil {
 		secret.MaxVersions = *p.req.MaxVersions
 	}
-	secret.LatestVersion++
-	secret.CurrentVersion = secret.LatestVersion
-	if err := cmp.Or(p.allowHosts(secret), p.prune(ctx, ch, secret, secret.LatestVersion-secret.MaxVersions)); err != nil {
-		return written, err
-	}
-
-	v := &store.SecretVersion{VersionMetadata: api.VersionMetadata{Version: secret.LatestVersion, State: api.StateActive, CreatedAt: ch.Now, CreatedBy: ch.Actor}}
-	keep(p.tenant.Key, secret, v, entry, p.req.Values)
-	if p.req.TTL == "" {
-		p.ttl = time.Duration(secret.TTL)
-	}
-	p.expireIn(ch, secret, v, p.ttl)
-	ch.SaveSecretVersion(secret.ID, v)
 	kind := changelog.SecretRotated
-	if v.Version == 1 {
+	if secret.LatestVersion == 0 {
 		kind = changelog.SecretCreated
 	}
+	v, err := p.addVersion(ctx, ch, secret)
+	if err != nil {
+		return written, err
+	}
+	secret.CurrentVersion = v.Version
+	if err := cmp.Or(p.allowHosts(secret), p.prune(ctx, ch, secret, secret.LatestVersion-p.kept(secret))); err != nil {
+		return written, err
+	}
+	ch.SaveSecretVersion(secret.ID, v)
 	save(ch, p.action, kind, secret, v.Version)
 	return api.SecretWritten{Version: v.Version, Revision: ch.Revision, ExpiresAt: v.ExpiresAt}, nil
+}
+
+// addVersion gives out the next number, and returns its version for the caller to save.
+func (p *PreparedPut) addVersion(ctx context.Context, ch *access.Change, secret *store.Secret) (*store.SecretVersion, error) {
+	v := &store.SecretVersion{VersionMetadata: api.VersionMetadata{Version: secret.LatestVersion + 1, State: api.StateActive, CreatedAt: ch.Now, CreatedBy: ch.Actor}}
+	ttl := p.ttl
+	if old := p.imported; old != nil {
+		if v.Version, v.CreatedAt = old.Version, cmp.Or(old.CreatedAt, ch.Now); !old.ExpiresAt.IsZero() {
+			ttl = max(old.ExpiresAt.Sub(ch.Now), time.Microsecond)
+		}
+	} else if p.req.TTL == "" {
+		ttl = p.defaultTTL(secret)
+	}
+	if secret.LatestVersion = v.Version; p.req.Values == nil {
+		v.State, v.DeletedAt = api.StateDestroyed, ch.Now
+		return v, nil
+	}
+	entry, err := p.takeEntry(ctx, ch, secret.Vault)
+	if err != nil {
+		return nil, err
+	}
+	keep(p.tenant.Key, secret, v, entry, p.req.Values)
+	p.expireIn(ch, secret, v, ttl)
+	return v, nil
 }
 
 func (p *PreparedPut) allowHosts(secret *store.Secret) error {

@@ -18,19 +18,24 @@ const actionRead = "secret.read"
 // Get returns one version of a secret.
 func (s *Service) Get(ctx context.Context, c *access.Caller, tenant string, req api.SecretVersion) (api.Secret, error) {
 	return access.Do(c, actionRead, req.Path, func(a *access.Action) (api.Secret, error) {
-		t, err := authorize(ctx, c, a, api.PermRead, tenant, req.Path)
-		if err != nil {
-			return api.Secret{}, err
-		}
-		if a.Version, err = versionNumber(req.Version); err != nil {
-			return api.Secret{}, err
-		}
-		held, err := s.cache.get(ctx, t.tenant.ID, t.path, a.Version, false)
+		t, held, err := s.locate(ctx, c, a, tenant, req)
 		if err != nil {
 			return api.Secret{}, err
 		}
 		return s.read(ctx, a, t, held)
 	})
+}
+
+// locate authorizes a read, and looks its version up.
+func (s *Service) locate(ctx context.Context, c *access.Caller, a *access.Action, tenant string, req api.SecretVersion) (t target, held *Held, err error) {
+	if t, err = authorize(ctx, c, a, api.PermRead, tenant, req.Path); err != nil {
+		return t, nil, err
+	}
+	if a.Version, err = versionNumber(req.Version); err != nil {
+		return t, nil, err
+	}
+	held, err = s.cache.get(ctx, t.tenant.ID, t.path, a.Version, false)
+	return t, held, err
 }
 
 // Reveal is Get for the very version that Hold found in the same tenant.

@@ -21,6 +21,9 @@ type terms struct {
 	// is 0 unless the host was added by a writer who may not read, and so must not
 	// receive the values from before.
 	Hosts map[string]int `json:"hosts,omitempty"`
+
+	CASRequired bool              `json:"casRequired,omitzero"`
+	Custom      map[string]string `json:"custom,omitempty"`
 }
 
 func termsPlace(secret *store.Secret) seal.Place {

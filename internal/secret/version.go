@@ -1,6 +1,7 @@
 package secret
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -38,6 +39,9 @@ func versionNumber(version *int) (int, error) {
 }
 
 func absentVersion(path string, version int) error {
+	if version == 0 {
+		return api.Errorf(api.CodeNotFound, "the secret %s has no version yet", path)
+	}
 	return api.Errorf(api.CodeNotFound, "the secret %s has no version %d", path, version)
 }
 
@@ -110,6 +114,20 @@ func (s *Service) clear(ch *access.Change, secret *store.Secret, v *store.Secret
 	}
 	v.State, v.Entry, v.Sealed = state, "", nil
 	ch.SaveSecretVersion(secret.ID, v)
+}
+
+// kept returns how many versions a secret keeps.
+func (t target) kept(secret *store.Secret) int {
+	return cmp.Or(max(secret.MaxVersions, t.tenant.SecretDefaults.MaxVersions), defaultMaxVersions)
+}
+
+// defaultTTL returns that of a secret's new versions, or 0.
+func (t target) defaultTTL(secret *store.Secret) time.Duration {
+	own, tenants := time.Duration(secret.TTL), time.Duration(0)
+	if text := t.tenant.SecretDefaults.TTL; text != "" {
+		tenants, _ = time.ParseDuration(text) // it was checked
+	}
+	return min(cmp.Or(own, tenants), cmp.Or(tenants, own))
 }
 
 // prune removes the versions up to and including a number, with all that is theirs.

@@ -62,6 +62,9 @@ func exercise(t *testing.T, s *Server, corp *vaulttest.FakeVault) (seen map[stri
 		{"POST /secrets", `{"name":"named","value":"` + secretMarker + `"}`},
 		{"POST /secrets", `{"name":"named","value":["` + secretMarker + `"]}`},
 		{"GET /secrets", ``},
+		{"GET /v1/secret/subkeys/named", ``},
+		{"POST /v1/secret/data/named", `{"data":{"v":"` + secretMarker + `"},"options":{"cas":9}}`},
+		{"POST /v1/auth/jwt/login", `{"jwt":"` + token + `x"}`},
 		{"POST /connections", `{"name":"c","source":{"type":"duckdb","path":"a","password":"` + secretMarker + `"}}`},
 		{"PUT /v1/credentials/crm/key", `{"value":"` + secretMarker + `","allowed_hosts":["127.0.0.1"]}`},
 		{"POST /v1/fetch-data", `{"data_source_spec":{"source":{"url":"` + s.URL + `/v1/whoami?k={{k}}","headers":{"Authorization":"Bearer ` + token + `"}}},` +

@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/keywell-project/keywell/internal/httpapi"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/seal"
 )
@@ -125,7 +124,7 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.serveMetrics(ctx, services.Metrics); err != nil {
 		return err
 	}
-	s.serve(s.listener, s.tls, httpapi.New(services))
+	s.serve(s.listener, s.tls, s.handler(services))
 	s.onStop(func() error {
 		// /readyz fails from now on. Give a balancer the time to see that.
 		time.Sleep(s.settings.Drain)
@@ -171,6 +170,11 @@ func (s *Server) serve(listener net.Listener, secure *identity.TLS, handler http
 		// Anyone can cause these, as with a failed handshake, so they must not fill the log.
 		ErrorLog: slog.NewLogLogger(s.settings.Logger.Handler(), slog.LevelDebug),
 	}
+	// gRPC needs HTTP/2, with TLS or without.
+	server.Protocols = new(http.Protocols)
+	server.Protocols.SetHTTP1(true)
+	server.Protocols.SetHTTP2(true)
+	server.Protocols.SetUnencryptedHTTP2(true)
 	serve := server.Serve
 	if secure != nil {
 		server.TLSConfig = secure.Config()

@@ -20,6 +20,7 @@ import (
 	"github.com/keywell-project/keywell/internal/backup"
 	"github.com/keywell-project/keywell/internal/broker"
 	"github.com/keywell-project/keywell/internal/config"
+	"github.com/keywell-project/keywell/internal/edge"
 	"github.com/keywell-project/keywell/internal/fileformat"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/retention"
@@ -89,6 +90,8 @@ type File struct {
 	RootKeyService vault.KeyServiceSettings `yaml:"rootKeyService"`
 	Backups        backup.Schedule          `yaml:"backups"`
 	Broker         broker.Settings          `yaml:"broker"`
+	// AllowedOrigins are those whose pages may call the server.
+	AllowedOrigins []string `yaml:"allowedOrigins"`
 }
 
 var (
@@ -165,7 +168,7 @@ func (f File) check() error {
 	if b := f.Broker; b.CacheFor < 0 || b.ServeStaleFor != nil && *b.ServeStaleFor < 0 {
 		return errors.New("the durations in broker must not be negative")
 	}
-	return cmp.Or(f.Backups.Check(), f.Snapshots.Check())
+	return cmp.Or(edge.CheckOrigins(f.AllowedOrigins), f.Backups.Check(), f.Snapshots.Check())
 }
 
 // completeListener is the part of complete that a broker needs too.

@@ -11,6 +11,7 @@ import (
 	"github.com/keywell-project/keywell/internal/config"
 	"github.com/keywell-project/keywell/internal/connection"
 	"github.com/keywell-project/keywell/internal/delivery"
+	"github.com/keywell-project/keywell/internal/edge"
 	"github.com/keywell-project/keywell/internal/fetch"
 	"github.com/keywell-project/keywell/internal/httpapi"
 	"github.com/keywell-project/keywell/internal/identity"
@@ -103,7 +104,7 @@ func (s *Server) openGate(ctx context.Context, db *store.DB, root *seal.Root) (*
 // wire builds the services and starts their loops.
 func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (services httpapi.Services, err error) {
 	logger := s.settings.Logger
-	services = httpapi.Services{Gate: gate, Logger: logger, Stopping: s.stopping.Load}
+	services = httpapi.Services{Door: edge.Door{Gate: gate, Logger: logger, Stopping: s.stopping.Load}}
 	for name := range o.vaults {
 		if gate.Mirror.View().Tenant(name) != nil {
 			return services, fmt.Errorf("the vault %s has the name of a tenant, and a reference could not tell the two apart", name)
@@ -112,7 +113,7 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	services.Secrets = secret.New(secret.Settings{Gate: gate, Redis: o.redis, Vaults: o.vaults, Delays: s.settings.Timers})
 	services.Keys = rekey.Service{Gate: gate}
 	services.Config = config.New(gate, services.Secrets, s.settings.RequireReview)
-	services.Hub = delivery.NewHub(gate.Mirror, services.Config, s.settings.Heartbeat, gate.Now)
+	services.Hub = delivery.NewHub(gate, services.Config, s.settings.Heartbeat)
 	services.Connections = connection.Service{Gate: gate, Secrets: services.Secrets, Guard: o.guard}
 	services.Broker = broker.New(gate, services.Secrets, o.guard)
 	s.onStop(func() error {
@@ -144,6 +145,7 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	s.run(gate.Summarize)
 	s.run(modes.run)
 	s.run(services.Sinks.Run)
+	s.run(services.Hub.Run)
 	s.run(services.Secrets.Run)
 	s.run(func(ctx context.Context) {
 		timers := timer.Runner{DB: gate.DB, Lease: gate.Lease("timers"), Now: gate.Now, Logger: logger}

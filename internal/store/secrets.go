@@ -17,7 +17,8 @@ type Secret struct {
 	// number given out.
 	CurrentVersion int
 	LatestVersion  int
-	MaxVersions    int
+	// MaxVersions is 0 unless it has been set.
+	MaxVersions int
 	// Vault is empty for the built-in one.
 	Vault string
 	// TTL is the default of new versions, in nanoseconds, or 0.
@@ -89,8 +90,8 @@ func (r Reader) Secrets(ctx context.Context, tenant, prefix, after string, limit
 	}
 	return all(ctx, r, func(s *api.SecretSummary) []any {
 		return []any{&s.Path, &s.CurrentVersion, &s.State, instant{&s.CreatedAt}, instant{&s.UpdatedAt}, instant{&s.ExpiresAt}, instant{&s.LastReadAt}}
-	}, `SELECT s.path, s.current_version, v.state, s.created_at, s.updated_at, v.expires_at, s.last_read_at
-		FROM secrets s JOIN secret_versions v ON v.secret_id = s.id AND v.version = s.current_version
+	}, `SELECT s.path, s.current_version, coalesce(v.state, 'none'), s.created_at, s.updated_at, coalesce(v.expires_at, 0), s.last_read_at
+		FROM secrets s LEFT JOIN secret_versions v ON v.secret_id = s.id AND v.version = s.current_version
 		WHERE s.tenant = $1 AND s.path >= $2 AND s.path < $3 ORDER BY s.path LIMIT $4`, tenant, from, prefix+"\x7f", limit)
 }
 

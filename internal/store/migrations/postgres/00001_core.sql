@@ -147,6 +147,18 @@ CREATE TABLE leases (
     expires_at BIGINT  NOT NULL
 );
 
+CREATE TABLE consumers (
+    id        TEXT COLLATE "C" PRIMARY KEY,
+    tenant    TEXT COLLATE "C" NOT NULL,
+    node      TEXT COLLATE "C" NOT NULL,
+    connected BIGINT NOT NULL,
+    seen_at   BIGINT NOT NULL,
+    watch     BYTEA NOT NULL,
+    applied   BYTEA,
+    failed    BYTEA
+);
+CREATE INDEX consumers_by_tenant ON consumers (tenant);
+
 CREATE TABLE sinks (
     name          TEXT    PRIMARY KEY COLLATE "C",
     generation    BIGINT  NOT NULL,

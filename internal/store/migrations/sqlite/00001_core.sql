@@ -148,6 +148,18 @@ CREATE TABLE leases (
     expires_at INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 
+CREATE TABLE consumers (
+    id        TEXT PRIMARY KEY,
+    tenant    TEXT NOT NULL,
+    node      TEXT NOT NULL,
+    connected INTEGER NOT NULL,
+    seen_at   INTEGER NOT NULL,
+    watch     BLOB NOT NULL,
+    applied   BLOB,
+    failed    BLOB
+) STRICT, WITHOUT ROWID;
+CREATE INDEX consumers_by_tenant ON consumers (tenant);
+
 CREATE TABLE sinks (
     name          TEXT    PRIMARY KEY,
     generation    INTEGER NOT NULL,

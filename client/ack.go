@@ -1,0 +1,160 @@
+package client
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"net/url"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+)
+
+const (
+	maxInstance = 128
+	maxAckError = 1024
+)
+
+var notOfName = regexp.MustCompile(`[^\w.-]`)
+
+// ownInstance names this process.
+func ownInstance() string {
+	if name := os.Getenv("KEYWELL_INSTANCE"); name != "" {
+		return name
+	}
+	host, _ := os.Hostname()
+	host, pid := notOfName.ReplaceAllString(cmp.Or(host, "host"), "_"), "-"+strconv.Itoa(os.Getpid())
+	return host[:min(len(host), maxInstance-len(pid))] + pid
+}
+
+// acks is what a Live has to tell the server.
+type acks struct {
+	wake chan struct{}
+
+	mu sync.Mutex
+	// streams counts the watches that have opened. The server knows of no consumer
+	// before the first, and may have forgotten it by each later one.
+	streams int
+	// refused is the newest result, if that never became the snapshot.
+	refused *api.Ack
+	// judged is the snapshot that the program has last given its word on.
+	judged  *Snapshot
+	failure error
+}
+
+func (a *acks) update(change func()) {
+	a.mu.Lock()
+	change()
+	a.mu.Unlock()
+	select {
+	case a.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Ack tells the server that the program has applied a snapshot or, with an error,
+// that it has failed with it. It does not wait. Use it with [LiveOptions.ManualAck],
+// or for a failure that shows only after a callback has returned.
+func (l *Live) Ack(s *Snapshot, failure error) {
+	l.acks.update(func() { l.acks.judged, l.acks.failure = s, failure })
+}
+
+// nextAck returns what is to be said now, if anything, and in which stream.
+func (l *Live) nextAck() (ack api.Ack, stream int) {
+	a := &l.acks
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	switch current := l.Snapshot(); {
+	case a.streams == 0 || current.err != nil:
+	case a.refused != nil:
+		ack = *a.refused
+	// A snapshot whose ETag alone has changed keeps its channel, and so its verdict.
+	case a.judged != nil && a.judged.outdated == current.outdated:
+		ack = current.ack(a.failure)
+	case !l.manualAck:
+		ack = current.ack(nil)
+	case a.judged != nil:
+		ack = a.judged.ack(a.failure, current)
+	}
+	return ack, a.streams
+}
+
+// ack returns the acknowledgement of s. The failure may quote its secrets, or those of others.
+func (s *Snapshot) ack(failure error, others ...*Snapshot) api.Ack {
+	ack := api.Ack{ETag: s.eTag, Revision: s.revision, Status: api.AckApplied}
+	if failure == nil {
+		return ack
+	}
+	var secrets []string
+	for _, snapshot := range append(others, s) {
+		for _, v := range snapshot.values {
+			if v.secret {
+				secrets = appendTexts(secrets, v.json)
+			}
+		}
+	}
+	// The longest first, for one may hold another.
+	slices.SortFunc(secrets, func(a, b string) int { return len(b) - len(a) })
+	var pairs []string
+	for _, secret := range secrets {
+		pairs = append(pairs, secret, redacted)
+	}
+	reason := strings.NewReplacer(pairs...).Replace(failure.Error())
+	ack.Status, ack.Error = api.AckFailed, strings.ToValidUTF8(reason[:min(len(reason), maxAckError)], "")
+	return ack
+}
+
+// appendTexts appends each string and number in a JSON value, as a message might quote it.
+func appendTexts(texts []string, value string) []string {
+	decoder := json.NewDecoder(strings.NewReader(value))
+	decoder.UseNumber()
+	var content any
+	_ = decoder.Decode(&content) // the server has checked it
+	for rest := []any{content}; len(rest) > 0; rest = rest[1:] {
+		switch v := rest[0].(type) {
+		case map[string]any:
+			rest = slices.AppendSeq(rest, maps.Values(v))
+		case []any:
+			rest = append(rest, v...)
+		case json.Number:
+			texts = append(texts, string(v))
+		case string:
+			if quoted := strconv.Quote(v); v != "" {
+				texts = append(texts, v, quoted[1:len(quoted)-1], url.QueryEscape(v), url.PathEscape(v))
+			}
+		}
+	}
+	return texts
+}
+
+// acknowledge sends the newest acknowledgement, until the server has taken it.
+func (l *Live) acknowledge() {
+	var sent api.Ack
+	var sentIn int
+	var retry backoff
+	var again <-chan time.Time
+	for {
+		select {
+		case <-l.acks.wake:
+		case <-again:
+		case <-l.life.Done():
+			return
+		}
+		ack, stream := l.nextAck()
+		if again = nil; ack.ETag == "" || stream == sentIn && ack.ETag == sent.ETag && ack.Revision == sent.Revision && ack.Error == sent.Error {
+			continue
+		}
+		ack.Query = l.query
+		if err := l.client.Ack(l.life, ack); err != nil {
+			again = retry.wait(err)
+		} else {
+			sent, sentIn, retry = ack, stream, backoff{}
+		}
+	}
+}

@@ -1,0 +1,158 @@
+package edge
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/syntax"
+)
+
+// Door is how a request reaches the gate.
+type Door struct {
+	Gate   *access.Gate
+	Logger *slog.Logger
+	// Stopping reports whether the node wants its clients to go elsewhere.
+	Stopping func() bool
+}
+
+// Serve identifies the holder of a token, or of the connection's certificate, and
+// runs handle. It returns what the client is to be told of a failure, or nil. One
+// that no domain method saw is audited under action.
+func (d Door) Serve(w http.ResponseWriter, r *http.Request, action, token string, handle func(*access.Caller) error) *api.Error {
+	c := d.Greet(w, r)
+	err := Recovering(func() error {
+		if err := d.Identify(r, c, token); err != nil {
+			return err
+		}
+		return handle(c)
+	})
+	if err == nil {
+		return nil
+	}
+	// The route's pattern is recorded, not the URL: that can hold anything.
+	return d.Explain(w, r, c, c.Refuse(action, r.Pattern, err))
+}
+
+// Greet sets the headers that every reply has, and returns a caller who is nobody yet.
+func (d Door) Greet(w http.ResponseWriter, r *http.Request) *access.Caller {
+	c, header := d.Gate.NewCaller(Origin(r)), w.Header()
+	header[api.HeaderTraceID] = []string{c.TraceID}
+	header["Cache-Control"] = []string{"no-store"}
+	if d.Stopping() {
+		header["Connection"] = []string{"close"}
+	}
+	return c
+}
+
+// Identify first catches up with the revision that the request names, so that the
+// identity is checked at that one too.
+func (d Door) Identify(r *http.Request, c *access.Caller, token string) error {
+	var behind error
+	if given := r.Header[api.HeaderMinRevision]; len(given) > 0 && given[0] != "" {
+		if revision, err := strconv.ParseUint(given[0], 10, 63); err != nil {
+			behind = api.Errorf(api.CodeMalformed, "%s must be a revision", api.HeaderMinRevision)
+		} else {
+			behind = d.Gate.CatchUp(r.Context(), int64(revision))
+		}
+	}
+	offered := access.Credentials{Bearer: token}
+	if r.TLS != nil {
+		offered.Certificates = r.TLS.PeerCertificates
+	}
+	if err := d.Gate.Identify(r.Context(), c, offered); err != nil {
+		return err
+	}
+	return behind
+}
+
+// Recovering turns a panic of fn into an error.
+func Recovering(fn func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return fn()
+}
+
+// Explain returns what a client is told of an error, and logs what that leaves out.
+// It sets Retry-After where that applies.
+func (d Door) Explain(w http.ResponseWriter, r *http.Request, c *access.Caller, err error) *api.Error {
+	refusal := Public(err)
+	switch refusal.Code.Status() {
+	case http.StatusTooManyRequests:
+		w.Header().Set("Retry-After", strconv.Itoa(int(refusal.RetryAfter/time.Second)))
+	case http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	}
+	// An outage is logged once, not for each request.
+	if _, stale := d.Gate.Staleness(); refusal.Code.Status() >= 500 && r.Context().Err() == nil && refusal.Message != err.Error() && !stale {
+		d.Logger.Error("request failed", "route", r.Pattern, "traceId", c.TraceID, "error", err)
+	}
+	return refusal
+}
+
+// Public is the one place where an error becomes what a client is told.
+func Public(err error) *api.Error {
+	if refusal, ok := errors.AsType[*api.Error](err); ok {
+		return refusal
+	}
+	return api.Errorf(api.CodeInternal, "the server failed: its log has the cause under this trace id")
+}
+
+// NoteStaleness says so in an outage. Call it just before the status is sent, for
+// the request itself may have been the one to find the database away.
+func (d Door) NoteStaleness(header http.Header) {
+	if age, stale := d.Gate.Staleness(); stale {
+		header.Set(api.HeaderStaleAge, strconv.FormatInt(age, 10))
+	}
+}
+
+// Send sends a reply of JSON, or with no body only its status.
+func (d Door) Send(w http.ResponseWriter, status int, body []byte) {
+	header := w.Header()
+	if body != nil {
+		header["Content-Type"] = []string{"application/json"}
+		header["Content-Length"] = []string{strconv.Itoa(len(body))}
+	}
+	d.NoteStaleness(header)
+	if w.WriteHeader(status); body != nil {
+		_, _ = w.Write(body) // the client has gone, and nobody else is to be told
+	}
+}
+
+// ReadBody reads a request's body, up to the limit.
+func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength > syntax.MaxBody {
+		return nil, bodyTooLarge()
+	}
+	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 64<<10)+bytes.MinRead))
+	if _, err := body.ReadFrom(http.MaxBytesReader(w, r.Body, syntax.MaxBody)); err != nil {
+		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+			return nil, bodyTooLarge()
+		}
+		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
+	}
+	return body.Bytes(), nil
+}
+
+func bodyTooLarge() error {
+	return api.Errorf(api.CodeTooLarge, "the request's body is over the limit of 4 MiB")
+}
+
+// Body is [ReadBody] for a caller whose token may have ended while the body arrived.
+func Body(w http.ResponseWriter, r *http.Request, c *access.Caller) ([]byte, error) {
+	body, err := ReadBody(w, r)
+	if err != nil {
+		return nil, err
+	}
+	return body, c.Recheck(r.Context())
+}

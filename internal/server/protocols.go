@@ -1,0 +1,59 @@
+package server
+
+import (
+	"net/http"
+	"path"
+	"strings"
+
+	"github.com/keywell-project/keywell/internal/edge"
+	"github.com/keywell-project/keywell/internal/grpcapi"
+	"github.com/keywell-project/keywell/internal/httpapi"
+	"github.com/keywell-project/keywell/internal/ofrepapi"
+	"github.com/keywell-project/keywell/internal/springapi"
+	"github.com/keywell-project/keywell/internal/vaultapi"
+)
+
+// protocol is a handler for the requests that claims accepts.
+type protocol struct {
+	claims func(*http.Request) bool
+	http.Handler
+}
+
+// otherProtocols are all but Keywell's own API, which gets what none of them claims.
+func otherProtocols(s httpapi.Services) []protocol {
+	own := httpapi.Posts(s)
+	forVault := func(r *http.Request) bool {
+		return (r.Method != http.MethodPost || !own[r.URL.Path]) && vaultapi.Claims(r)
+	}
+	return []protocol{
+		{grpcapi.Claims, grpcapi.New(grpcapi.Services{Door: s.Door, Secrets: s.Secrets, Config: s.Config, Hub: s.Hub})},
+		{cleanPathUnder(springapi.Prefix), springapi.New(s.Door, s.Config)},
+		{cleanPathUnder(ofrepapi.Prefix), ofrepapi.New(s.Door, s.Config)},
+		{forVault, vaultapi.Handler{Door: s.Door, Secrets: s.Secrets}},
+	}
+}
+
+func (s *Server) handler(services httpapi.Services) http.Handler {
+	own, others := httpapi.New(services), otherProtocols(services)
+	return edge.AllowOrigins(s.settings.AllowedOrigins, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for _, p := range others {
+			if p.claims(r) {
+				p.ServeHTTP(w, r)
+				return
+			}
+		}
+		own.ServeHTTP(w, r)
+	}))
+}
+
+// cleanPathUnder leaves a path that a mux would redirect to Keywell's own API,
+// which refuses and audits it.
+func cleanPathUnder(prefix string) func(*http.Request) bool {
+	return func(r *http.Request) bool {
+		if !strings.HasPrefix(r.URL.Path, prefix) {
+			return false
+		}
+		given := r.URL.EscapedPath()
+		return strings.HasPrefix(given, prefix) && path.Clean(given) == given
+	}
+}

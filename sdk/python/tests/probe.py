@@ -1,0 +1,57 @@
+"""The probe of sdk/scenarios. With the argument "asyncio" it uses AsyncClient."""
+
+import asyncio
+import json
+import os
+import sys
+
+import keywell
+
+
+def write(event, **fields):
+    os.write(sys.stdout.fileno(), (json.dumps({"event": event, **fields}) + "\n").encode())
+
+
+def describe(snapshot):
+    values = {key: snapshot.reveal(key) for key in snapshot}
+    return {"revision": snapshot.revision, "values": values, "printed": f"{snapshot} {dict(snapshot)}"}
+
+
+def take(change):
+    if change.new.error:
+        write("dropped", code=change.new.error.code)
+    elif change.new.get("refuse"):
+        write("refused")
+        raise ConnectionError(f"cannot log in with {change.new.reveal('db.password')}")
+    else:
+        write("change", keys=change.keys, **describe(change.new))
+
+
+def report(status):
+    write("status", connected=status.connected, error=str(status.error or ""))
+
+
+def follow(service, silence):
+    with keywell.Client(heartbeat_timeout=silence).live(service=service, on_status=report) as live:
+        live.on_change(take)
+        for _ in sys.stdin:
+            write("state", **describe(live.snapshot))
+
+
+async def follow_with_asyncio(service, silence):
+    async def take_later(change):
+        await asyncio.to_thread(take, change)
+
+    client = keywell.AsyncClient(heartbeat_timeout=silence)
+    async with await client.live(service=service, on_change=take_later, on_status=report) as live:
+        while await asyncio.to_thread(sys.stdin.readline):
+            write("state", **describe(live.snapshot))
+
+
+if __name__ == "__main__":
+    opening = json.loads(sys.stdin.readline())
+    asked = opening["service"], opening["heartbeatTimeoutMs"] / 1000
+    if sys.argv[1:] == ["asyncio"]:
+        asyncio.run(follow_with_asyncio(*asked))
+    else:
+        follow(*asked)

@@ -1,0 +1,132 @@
+import { readText, variable } from "#host";
+import { asError, during, hasCode, KeywellError } from "./error.js";
+import { isMembers, parse, stringify, type Members } from "./json.js";
+import type { Settings } from "./settings.js";
+import { deadline, unlessAborted } from "./waiting.js";
+
+const defaultAddr = "http://127.0.0.1:7450";
+const requestTimeoutMs = 120_000;
+/** When the second heartbeat in a row is overdue. */
+const defaultHeartbeatTimeoutMs = 35_000;
+
+export interface Request {
+  path: string;
+  /** Makes it a POST. */
+  body?: object;
+  /** Empty values are left out. */
+  headers?: Record<string, string | undefined>;
+  signal?: AbortSignal;
+  /** Is told the token of each attempt. */
+  onToken?: (token: string) => void;
+}
+
+/** Makes requests as one caller. */
+export class Transport {
+  readonly addr: string;
+  readonly heartbeatTimeoutMs: number;
+  readonly #settings: Settings;
+
+  constructor(settings: Settings) {
+    const addr = (settings.addr || variable("KEYWELL_ADDR") || defaultAddr).replace(/\/+$/, "");
+    this.addr = addr.includes("://") ? addr : `http://${addr}`;
+    if (!/^https?:\/\/[^/?#@\s]+(\/[^?#\s]*)?$/.test(this.addr)) {
+      throw new TypeError(`the server's address must be a URL such as ${defaultAddr}`);
+    }
+    this.heartbeatTimeoutMs = settings.heartbeatTimeoutMs ?? defaultHeartbeatTimeoutMs;
+    if (!(this.heartbeatTimeoutMs > 0 && this.heartbeatTimeoutMs < 2 ** 31)) {
+      throw new TypeError("heartbeatTimeoutMs must be above 0 and below 2^31");
+    }
+    this.#settings = { ...settings, tenant: settings.tenant ?? variable("KEYWELL_TENANT") };
+    if (settings.token === undefined && settings.tokenFile === undefined) {
+      this.#settings.token = variable("KEYWELL_TOKEN");
+      this.#settings.tokenFile = variable("KEYWELL_TOKEN_FILE");
+    }
+  }
+
+  async token(signal: AbortSignal, refused?: string): Promise<string> {
+    const { token, tokenFile } = this.#settings;
+    const source = typeof token === "function" ? token(refused) : token || (tokenFile ? readText(tokenFile) : "");
+    const text = (await unlessAborted(Promise.resolve(source), signal)).trim();
+    // fetch would refuse it too, but with an error that quotes it.
+    if (/[^ -~]/.test(text)) throw new Error("the token holds a character that is not printable ASCII");
+    return text;
+  }
+
+  /** Returns the JSON object of a successful reply. */
+  async call(request: Request, timeoutMs = requestTimeoutMs): Promise<Members> {
+    const limit = deadline(timeoutMs, `${this.addr} did not answer in ${timeoutMs} ms`, request.signal);
+    try {
+      const reply = await this.send(request, limit.signal);
+      const body = parse(await reply.text().catch((error: unknown) => Promise.reject(during("the reply was cut short", error))));
+      if (!isMembers(body)) throw this.foreignReply();
+      return body;
+    } catch (error) {
+      throw limit.signal.aborted ? limit.signal.reason : error;
+    } finally {
+      limit.end();
+    }
+  }
+
+  /** Repeats a request only after a 401, and only if there is another token to be had. */
+  async send(request: Request, signal: AbortSignal): Promise<Response> {
+    const token = await this.token(signal);
+    try {
+      return await this.#sendAs(token, request, signal);
+    } catch (refusal) {
+      if (!hasCode(refusal, "UNAUTHENTICATED", "TOKEN_EXPIRED", "TOKEN_REVOKED")) throw refusal;
+      const next = await this.token(signal, token).catch((error: unknown) => {
+        // After an expiry, only the token's source can say whether access goes on.
+        throw hasCode(refusal, "TOKEN_EXPIRED") ? error : refusal;
+      });
+      if (next === token) throw refusal;
+      return this.#sendAs(next, request, signal);
+    }
+  }
+
+  foreignReply(): Error {
+    return new Error(`${this.addr} answered with something that is not a reply of Keywell's`);
+  }
+
+  async #sendAs(token: string, request: Request, signal: AbortSignal): Promise<Response> {
+    request.onToken?.(token);
+    const body = request.body && stringify(request.body);
+    const headers = Object.entries({
+      Authorization: token && `Bearer ${token}`,
+      "Content-Type": body && "application/json",
+      "X-Keywell-Tenant": this.#settings.tenant,
+      ...request.headers,
+    }).filter((header): header is [string, string] => Boolean(header[1]));
+    const send = this.#settings.fetch ?? fetch;
+    let reply: Response;
+    try {
+      // Secrets stay out of a browser's cache, and go nowhere that a redirect names.
+      reply = await send(this.addr + request.path, {
+        method: body ? "POST" : "GET", headers, body, signal, cache: "no-store", redirect: "error",
+      });
+    } catch (cause) {
+      const error = asError(cause);
+      const hint = "document" in globalThis ? "; is this page's origin in the server's allowedOrigins?" : "";
+      throw new Error(`cannot reach ${this.addr}: ${asError(error.cause ?? error).message || error.message}${hint}`, { cause });
+    }
+    if (!reply.ok) throw await this.#refusal(reply);
+    return reply;
+  }
+
+  async #refusal(reply: Response): Promise<Error> {
+    const body = parse(await reply.text().catch(() => ""));
+    if (!isMembers(body) || !isMembers(body.error) || typeof body.error.code !== "string") {
+      return new Error(`${this.addr} answered ${reply.status}, which is not a reply of Keywell's`);
+    }
+    const { code, message, currentVersion } = body.error;
+    const seconds = reply.headers.get("Retry-After") ?? "";
+    const details = {
+      traceId: typeof body.traceId === "string" ? body.traceId : undefined,
+      retryAfterMs: /^\d+$/.test(seconds) ? Number(seconds) * 1000 : undefined,
+      currentVersion: typeof currentVersion === "number" ? currentVersion : undefined,
+    };
+    if (code === "UNAUTHENTICATED" && reply.headers.has("X-Config-Stale-Age")) {
+      return new KeywellError("UNAVAILABLE", "the node does not know this token, and cannot ask the database whether it is new", details);
+    }
+    return new KeywellError(code, typeof message === "string" ? message : code, details);
+  }
+}
