@@ -61,7 +61,7 @@ linters:
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         domain:
-          files: ["**/internal/{access,secret,config,delivery,sink,backup,retention,metrics,rekey,connection,broker}/*.go", "!$test"]
+          files: ["**/internal/{access,secret,config,delivery,sink,backup,retention,metrics,rekey,connection,broker,rotation}/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
@@ -93,6 +93,7 @@ linters:
             - github.com/keywell-project/keywell/internal/rekey
             - github.com/keywell-project/keywell/internal/connection
             - github.com/keywell-project/keywell/internal/broker
+            - github.com/keywell-project/keywell/internal/rotation
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         edge:
@@ -114,6 +115,7 @@ linters:
             - github.com/keywell-project/keywell/internal/rekey
             - github.com/keywell-project/keywell/internal/connection
             - github.com/keywell-project/keywell/internal/broker
+            - github.com/keywell-project/keywell/internal/rotation
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
 

@@ -52,6 +52,8 @@ type WriteBundle struct {
 	Draft bool `json:"draft,omitzero"`
 	// Force, from an admin, changes the types of keys.
 	Force bool `json:"force,omitzero"`
+	// Rollout serves the new version in stages.
+	Rollout *RolloutPlan `json:"rollout,omitempty"`
 }
 
 // DeleteBundle is the optional body of a bundle's deletion.
@@ -71,6 +73,8 @@ type SettleDraft struct {
 	// Version may be 0 while the bundle has only one draft.
 	Version int    `json:"version,omitzero"`
 	Reason  string `json:"reason,omitempty"`
+	// Rollout has a draft published in stages.
+	Rollout *RolloutPlan `json:"rollout,omitempty"`
 }
 
 // DraftList is a page of drafts, in order of scope and version.
@@ -118,7 +122,9 @@ type BundleState string
 
 // The states of a bundle's version.
 const (
-	BundleDraft     BundleState = "draft"
+	BundleDraft BundleState = "draft"
+	// BundleStaged is served to the instances that its rollout has reached.
+	BundleStaged    BundleState = "staged"
 	BundlePublished BundleState = "published"
 	// BundleDeprecated has been replaced, or is a draft that was discarded.
 	BundleDeprecated BundleState = "deprecated"

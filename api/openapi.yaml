@@ -149,6 +149,50 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/SecretUsage"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/secret/rotation/configure:
+    post:
+      operationId: configureRotation
+      summary: Have a secret's password managed, or replace the settings for that
+      tags: [secrets]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/ConfigureRotation"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Rotation"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/secret/rotate:
+    post:
+      operationId: rotateSecret
+      summary: Ask for a managed rotation
+      tags: [secrets]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SecretPath"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Rotation"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/secret/rotation:
+    post:
+      operationId: rotation
+      summary: Say how a secret's managed rotation stands
+      tags: [secrets]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SecretPath"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Rotation"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/secret/rotation/stop:
+    post:
+      operationId: stopRotation
+      summary: Stop managing a secret, and change no password
+      tags: [secrets]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SecretPath"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Rotation"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/secret/import:
     post:
       operationId: importVersion
@@ -1192,6 +1236,53 @@ paths:
       responses:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/ConsumerList"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/delivery:
+    get:
+      operationId: delivery
+      summary: Say how far the change of a revision has got, or wait for it
+      tags: [delivery]
+      parameters:
+        - {name: revision, in: query, required: true, schema: {$ref: "#/components/schemas/Revision"}}
+        - {name: wait, in: query, schema: {$ref: "#/components/schemas/Duration"}, description: "How long to wait until it is settled, up to 100s."}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Delivery"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/rollouts:
+    get:
+      operationId: listRollouts
+      summary: List the latest rollout of each target, or of one
+      tags: [delivery]
+      parameters:
+        - {name: scope, in: query, schema: {$ref: "#/components/schemas/Scope"}}
+        - {name: path, in: query, schema: {$ref: "#/components/schemas/Path"}}
+        - {$ref: "#/components/parameters/After"}
+        - {$ref: "#/components/parameters/Limit"}
+        - {$ref: "#/components/parameters/Tenant"}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/RolloutList"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/rollouts/promote:
+    post:
+      operationId: promoteRollout
+      summary: Begin the next stage at once, or after the last complete the rollout
+      tags: [delivery]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SteerRollout"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Rollout"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/rollouts/abort:
+    post:
+      operationId: abortRollout
+      summary: Take a rollout's version back
+      tags: [delivery]
+      parameters:
+        - {$ref: "#/components/parameters/Tenant"}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SteerRollout"}}}}
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Rollout"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /metrics:
     get:
       operationId: metrics
@@ -1276,6 +1367,7 @@ components:
       required: [path, values]
       properties:
         path: {$ref: "#/components/schemas/Path"}
+        rollout: {$ref: "#/components/schemas/RolloutPlan"}
         values: {$ref: "#/components/schemas/Data"}
         maxVersions: {type: integer, minimum: 1, maximum: 1000, description: 10 for a new secret.}
         cas: {type: integer, minimum: 0, description: Must equal the current version. 0 demands a new secret.}
@@ -1436,6 +1528,7 @@ components:
       required: [path, currentVersion, oldestVersion, maxVersions, createdAt, updatedAt, revision, versions]
       properties:
         path: {$ref: "#/components/schemas/Path"}
+        stagedVersion: {type: integer}
         casRequired: {type: boolean}
         customMetadata: {type: object, additionalProperties: {type: string}}
         allowedHosts: {$ref: "#/components/schemas/Hosts"}
@@ -1478,6 +1571,7 @@ components:
       type: object
       properties:
         items: {type: array, items: {$ref: "#/components/schemas/Item"}}
+        rollout: {$ref: "#/components/schemas/RolloutPlan"}
         remove: {$ref: "#/components/schemas/Strings"}
         reason: {type: string, maxLength: 1024}
         draft: {type: boolean, description: "Makes a version that nobody is served until it is published."}
@@ -1504,7 +1598,7 @@ components:
         shadowedBy: {type: array, items: {$ref: "#/components/schemas/Shadow"}}
         shadowCount: {type: integer, description: "All the narrower bundles that have a changed key; `shadowedBy` has the first 1,000."}
         affected: {$ref: "#/components/schemas/Affected"}
-    BundleState: {type: string, enum: [draft, published, deprecated]}
+    BundleState: {type: string, enum: [draft, staged, published, deprecated]}
     Change:
       type: object
       required: [key]
@@ -1663,6 +1757,7 @@ components:
       type: object
       properties:
         version: {type: integer, description: "May be absent while the bundle has one draft."}
+        rollout: {$ref: "#/components/schemas/RolloutPlan"}
         reason: {type: string, maxLength: 1024}
         force: {type: boolean, description: "From an admin, changes the types of keys."}
     DraftList:
@@ -2493,3 +2588,91 @@ components:
       properties:
         consumers: {type: array, items: {$ref: "#/components/schemas/Consumer"}}
         next: {$ref: "#/components/schemas/Next"}
+
+    Delivery:
+      type: object
+      required: [revision, affected, applied, behind, failed, gone, settled, unapplied]
+      properties:
+        revision: {$ref: "#/components/schemas/Revision"}
+        affected: {type: integer}
+        applied: {type: integer}
+        behind: {type: integer}
+        failed: {type: integer}
+        gone: {type: integer}
+        settled: {type: boolean}
+        unapplied: {type: array, items: {$ref: "#/components/schemas/Consumer"}}
+    RolloutPlan:
+      type: object
+      required: [stages]
+      properties:
+        stages: {type: array, items: {type: integer, minimum: 1, maximum: 100}}
+        hold: {$ref: "#/components/schemas/Duration"}
+        timeout: {$ref: "#/components/schemas/Duration"}
+    SteerRollout:
+      type: object
+      properties:
+        scope: {$ref: "#/components/schemas/Scope"}
+        path: {$ref: "#/components/schemas/Path"}
+        reason: {type: string}
+    Rollout:
+      type: object
+      required: [tenant, version, stages, state, stage, revision]
+      properties:
+        scope: {$ref: "#/components/schemas/Scope"}
+        path: {$ref: "#/components/schemas/Path"}
+        tenant: {type: string}
+        version: {type: integer}
+        stages: {type: array, items: {type: integer, minimum: 1, maximum: 100}}
+        hold: {$ref: "#/components/schemas/Duration"}
+        timeout: {$ref: "#/components/schemas/Duration"}
+        state: {type: string, enum: [running, completed, aborted]}
+        stage: {type: integer}
+        reason: {type: string}
+        startedAt: {$ref: "#/components/schemas/Time"}
+        startedBy: {type: string}
+        updatedAt: {$ref: "#/components/schemas/Time"}
+        revision: {$ref: "#/components/schemas/Revision"}
+        progress: {$ref: "#/components/schemas/Delivery"}
+        waiting: {type: integer}
+        culprits: {type: array, items: {$ref: "#/components/schemas/Consumer"}}
+    RolloutList:
+      type: object
+      required: [rollouts, next]
+      properties:
+        rollouts: {type: array, items: {$ref: "#/components/schemas/Rollout"}}
+        next: {$ref: "#/components/schemas/Next"}
+    RotationSettings:
+      type: object
+      required: [type, host, database, roles, login]
+      properties:
+        type: {type: string, enum: [postgres]}
+        host: {type: string}
+        port: {type: integer}
+        database: {type: string}
+        sslmode: {type: string, enum: [disable, prefer, require, verify-full]}
+        roles: {type: array, items: {type: string}, minItems: 2, maxItems: 2}
+        login: {$ref: "#/components/schemas/Path"}
+        every: {$ref: "#/components/schemas/Duration"}
+        grace: {$ref: "#/components/schemas/Duration"}
+    ConfigureRotation:
+      type: object
+      required: [path, settings]
+      properties:
+        path: {$ref: "#/components/schemas/Path"}
+        settings: {$ref: "#/components/schemas/RotationSettings"}
+    Rotation:
+      type: object
+      required: [path, step, requested, published, version, holding]
+      properties:
+        path: {$ref: "#/components/schemas/Path"}
+        step: {type: string, enum: ["off", idle, setting, publishing, waiting, grace]}
+        settings: {$ref: "#/components/schemas/RotationSettings"}
+        requested: {type: boolean}
+        published: {type: integer}
+        version: {type: integer}
+        role: {type: string}
+        retireAt: {$ref: "#/components/schemas/Time"}
+        nextAt: {$ref: "#/components/schemas/Time"}
+        error: {type: string}
+        holding: {type: integer}
+        holders: {type: array, items: {$ref: "#/components/schemas/Consumer"}}

@@ -42,6 +42,8 @@ type PutSecret struct {
 	// AllowedHosts, unless nil, become those that the broker may send the secret
 	// to. Each is HOST, HOST:PORT or *.DOMAIN.
 	AllowedHosts []string `json:"allowedHosts,omitzero"`
+	// Rollout serves the new version in stages.
+	Rollout *RolloutPlan `json:"rollout,omitempty"`
 }
 
 // SecretWritten is the reply to a put or a rollback.
@@ -155,10 +157,12 @@ type SecretMetadata struct {
 	CASRequired    bool              `json:"casRequired"`
 	CustomMetadata map[string]string `json:"customMetadata,omitempty"`
 	CurrentVersion int               `json:"currentVersion"`
-	OldestVersion  int               `json:"oldestVersion"`
-	MaxVersions    int               `json:"maxVersions"`
-	CreatedAt      time.Time         `json:"createdAt"`
-	UpdatedAt      time.Time         `json:"updatedAt"`
+	// StagedVersion is the one that is in a rollout, or 0.
+	StagedVersion int       `json:"stagedVersion,omitzero"`
+	OldestVersion int       `json:"oldestVersion"`
+	MaxVersions   int       `json:"maxVersions"`
+	CreatedAt     time.Time `json:"createdAt"`
+	UpdatedAt     time.Time `json:"updatedAt"`
 	// Revision is that of the secret's last change.
 	Revision int64 `json:"revision"`
 	// Versions are those that are kept, oldest first.

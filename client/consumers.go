@@ -3,6 +3,9 @@ package client
 import (
 	"context"
 	"maps"
+	"net/url"
+	"strconv"
+	"time"
 
 	"github.com/keywell-project/keywell/api"
 )
@@ -19,4 +22,31 @@ func (c *Client) Consumers(ctx context.Context, q api.Query, page Page) (api.Con
 	params := q.Params()
 	maps.Copy(params, page.params())
 	return get[api.ConsumerList](ctx, c, "/v1/consumers", params)
+}
+
+// Delivery says how far the change of a revision has got. It waits, for up to 100 s, until
+// that is settled.
+func (c *Client) Delivery(ctx context.Context, revision int64, wait time.Duration) (api.Delivery, error) {
+	return get[api.Delivery](ctx, c, "/v1/delivery", url.Values{"revision": {strconv.FormatInt(revision, 10)}, "wait": {wait.String()}})
+}
+
+// Rollouts returns a page of the latest rollouts: that of a target, or with the zero target all.
+func (c *Client) Rollouts(ctx context.Context, target api.RolloutTarget, page Page) (api.RolloutList, error) {
+	params := page.params()
+	for name, value := range map[string]string{"scope": target.Scope, "path": target.Path} {
+		if value != "" {
+			params.Set(name, value)
+		}
+	}
+	return get[api.RolloutList](ctx, c, "/v1/rollouts", params)
+}
+
+// PromoteRollout begins the next stage at once, or after the last completes the rollout.
+func (c *Client) PromoteRollout(ctx context.Context, req api.SteerRollout) (api.Rollout, error) {
+	return post[api.Rollout](ctx, c, "/v1/rollouts/promote", req)
+}
+
+// AbortRollout takes a rollout's version back from the instances that have it.
+func (c *Client) AbortRollout(ctx context.Context, req api.SteerRollout) (api.Rollout, error) {
+	return post[api.Rollout](ctx, c, "/v1/rollouts/abort", req)
 }

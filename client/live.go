@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -33,6 +34,10 @@ type LiveOptions struct {
 	// ManualAck leaves it to [Live.Ack] to say that a snapshot is applied. Otherwise
 	// that is said once the callbacks have returned without an error.
 	ManualAck bool
+	// Once returns a Live that is closed already, with its first snapshot. It opens
+	// no watch, so it is no consumer, and it makes up no instance name, which a
+	// staged rollout might choose without ever hearing how it went.
+	Once bool
 }
 
 // Live is a configuration that keeps itself up to date. Whatever goes wrong, it
@@ -72,7 +77,7 @@ type Live struct {
 func (c *Client) Live(ctx context.Context, q api.Query, options LiveOptions) (*Live, error) {
 	q.Tags = slices.Clone(q.Tags)
 	l := &Live{client: c, query: q, check: options.Check, manualAck: options.ManualAck, acks: acks{wake: make(chan struct{}, 1)}}
-	if q.Instance == "" {
+	if q.Instance == "" && (!options.Once || os.Getenv("KEYWELL_INSTANCE") != "") {
 		l.query.Instance = ownInstance()
 	}
 	if options.CacheFile != "" {
@@ -90,6 +95,10 @@ func (c *Client) Live(ctx context.Context, q api.Query, options LiveOptions) (*L
 	l.saveCache()
 
 	l.life, l.end = context.WithCancel(context.WithoutCancel(ctx))
+	if options.Once {
+		l.Close()
+		return l, nil
+	}
 	latest := make(chan watched, 1)
 	l.running.Go(func() { l.follow(latest) })
 	l.running.Go(l.acknowledge)

@@ -18,11 +18,13 @@ type Type string
 
 // The types of event.
 const (
-	SecretCreated    Type = "secret.created"
-	SecretRotated    Type = "secret.rotated"
-	SecretDeleted    Type = "secret.deleted"
-	SecretUndeleted  Type = "secret.undeleted"
-	SecretDestroyed  Type = "secret.destroyed"
+	SecretCreated   Type = "secret.created"
+	SecretRotated   Type = "secret.rotated"
+	SecretDeleted   Type = "secret.deleted"
+	SecretUndeleted Type = "secret.undeleted"
+	SecretDestroyed Type = "secret.destroyed"
+	// SecretStaged is a version that enters a rollout, or leaves an aborted one.
+	SecretStaged     Type = "secret.staged"
 	SecretConfigured Type = "secret.configured"
 	SecretRenewed    Type = "secret.renewed"
 	SecretExpiring   Type = "secret.expiring"
@@ -48,11 +50,18 @@ const (
 	SchemaDeleted     Type = "schema.deleted"
 	ConnectionCreated Type = "connection.created"
 	ConnectionDeleted Type = "connection.deleted"
-	SnapshotCreated   Type = "snapshot.created"
-	SnapshotDeleted   Type = "snapshot.deleted"
-	TenantCreated     Type = "tenant.created"
-	TenantChanged     Type = "tenant.changed"
-	TenantSuspended   Type = "tenant.suspended"
+	// RolloutAdvanced is the start of a rollout, or of a stage.
+	RolloutAdvanced    Type = "rollout.advanced"
+	RolloutCompleted   Type = "rollout.completed"
+	RolloutAborted     Type = "rollout.aborted"
+	RotationConfigured Type = "rotation.configured"
+	RotationAdvanced   Type = "rotation.advanced"
+	RotationFailed     Type = "rotation.failed"
+	SnapshotCreated    Type = "snapshot.created"
+	SnapshotDeleted    Type = "snapshot.deleted"
+	TenantCreated      Type = "tenant.created"
+	TenantChanged      Type = "tenant.changed"
+	TenantSuspended    Type = "tenant.suspended"
 	// TenantDeleted destroys the key; TenantPurged frees the name.
 	TenantDeleted Type = "tenant.deleted"
 	TenantPurged  Type = "tenant.purged"
@@ -81,6 +90,7 @@ const (
 	Rule         Subject = "rule"       // a rule's name; Tenant is the one in its scope
 	Schema       Subject = "schema"     // a schema's name
 	Connection   Subject = "connection" // a connection's name
+	Rollout      Subject = "rollout"    // "bundle" or "secret", a space, and a scope or a path
 	OutsideEntry Subject = "entry"      // a vault's name, a slash and the entry's
 	Node         Subject = "node"       // a node's name
 	History      Subject = "history"    // the new history's id

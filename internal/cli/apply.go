@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +21,7 @@ type applyOptions struct {
 	check, dryRun, prune, yes bool
 	draft, force              bool
 	reason                    string
+	wait                      time.Duration
 	only                      *choice
 	within                    *syntax.Scope
 }
@@ -58,6 +60,7 @@ unless the file changes its key.`,
 	reasonFlag(cmd, &o.reason)
 	draftFlag(cmd, &o.draft)
 	forceFlag(cmd, &o.force)
+	waitFlag(cmd, &o.wait)
 
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		if o.check && o.dryRun {
@@ -78,7 +81,10 @@ unless the file changes its key.`,
 		case err != nil:
 			return err
 		case !plan.Drifted:
-			return a.printf(plan, "Nothing to change: the server agrees with %s.", args[0])
+			if err := a.printf(plan, "Nothing to change: the server agrees with %s.", args[0]); err != nil || o.wait == 0 || o.dryRun || o.check {
+				return err
+			}
+			return a.awaitStanding(ctx, c, plan, o.wait)
 		case !o.check:
 			return a.carryOut(ctx, c, plan, o)
 		}
@@ -109,11 +115,13 @@ func (a *app) planApply(ctx context.Context, c *client.Client, declared *declara
 		scopes = append(scopes, stored...)
 	}
 	for _, secret := range secrets {
+		plan.targets = append(plan.targets, api.RolloutTarget{Path: secret.Path})
 		if err := a.planSecret(ctx, c, plan, secret); err != nil {
 			return nil, err
 		}
 	}
 	for _, scope := range scopesWithin(scopes, *o.within) {
+		plan.targets = append(plan.targets, api.RolloutTarget{Scope: scope})
 		if err := plan.planBundle(ctx, c, scope, declared.bundles[scope]); err != nil {
 			return nil, err
 		}
@@ -181,7 +189,10 @@ func (a *app) carryOut(ctx context.Context, c *client.Client, plan *applyPlan, o
 	if o.draft {
 		return a.printf(plan, storedAsDrafts)
 	}
-	return a.printf(plan, "Applied as revision %d.", plan.Revision)
+	if err := a.printf(plan, "Applied as revision %d.", plan.Revision); err != nil {
+		return err
+	}
+	return a.await(ctx, c, plan.Revision, o.wait)
 }
 
 // plan shows values only as the server has given them, and never a secret's.

@@ -32,6 +32,8 @@ type applyPlan struct {
 	*api.Impact
 
 	set api.ChangeSet
+	// targets are all that was compared, whether or not it differs.
+	targets []api.RolloutTarget
 }
 
 type appliedSecret struct {

@@ -28,6 +28,7 @@ what it had in this scope, or leaves it.`,
   keywell config set --scope env=prod,service=billing db.pool=50 --reason "month end"
   keywell config set --scope service=billing log.level=debug --ttl 30m
   keywell config set --scope env=prod db.pool=80 --draft
+  keywell config set --scope env=prod db.pool=80 --rollout 10,50,100
   keywell config set --scope global checkout.v2=false --flag
   keywell config set --scope global 'hosts:=["a","b"]' 'zip:="90210"'
   keywell config set --scope global db.password=kvref://self/db/main#password`,
@@ -42,7 +43,7 @@ what it had in this scope, or leaves it.`,
 	notEmpty(cmd, "ttl", "schema-ref")
 	completeFlag(cmd, "schema-ref", fromServer(schemaNames))
 	forceFlag(cmd, &force)
-	return a.writesBundle(cmd, func(ctx context.Context, c *client.Client, w bundleWrite, args []string) (api.BundleWritten, error) {
+	return a.writesBundle(cmd, true, func(ctx context.Context, c *client.Client, w bundleWrite, args []string) (api.BundleWritten, error) {
 		like.Type = api.ItemType(itemType.value)
 		items, err := parseItems(args, like)
 		if err == nil && cmd.Flags().Changed("flag") {
@@ -51,7 +52,7 @@ what it had in this scope, or leaves it.`,
 		if err != nil {
 			return api.BundleWritten{}, err
 		}
-		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: items, Reason: w.reason, Draft: w.draft, Force: force}, w.options)
+		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: items, Reason: w.reason, Draft: w.draft, Force: force, Rollout: w.staged}, w.options)
 	})
 }
 
@@ -117,8 +118,8 @@ func (a *app) configUnset() *cobra.Command {
 		Short:   "Remove keys from a scope",
 		Example: "  keywell config unset --scope env=prod db.pool",
 		Args:    takes("KEY..."),
-	}, func(ctx context.Context, c *client.Client, w bundleWrite, keys []string) (api.BundleWritten, error) {
-		written, err := c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: []api.Item{}, Remove: keys, Reason: w.reason, Draft: w.draft}, w.options)
+	}, true, func(ctx context.Context, c *client.Client, w bundleWrite, keys []string) (api.BundleWritten, error) {
+		written, err := c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: []api.Item{}, Remove: keys, Reason: w.reason, Draft: w.draft, Rollout: w.staged}, w.options)
 		for _, change := range written.Changes {
 			if change.Before != nil && change.Before.RevertsTo != nil {
 				a.notef("warning: %s was temporary, and the value that it was to give way to goes with it", change.Key)
@@ -138,7 +139,7 @@ func (a *app) configRollback() *cobra.Command {
 	var version int
 	numberFlag(cmd, "version", 1, "the version `N` to go back to", func(n int) { version = n })
 	required(cmd, "version")
-	return a.writesBundle(cmd, func(ctx context.Context, c *client.Client, w bundleWrite, _ []string) (api.BundleWritten, error) {
+	return a.writesBundle(cmd, false, func(ctx context.Context, c *client.Client, w bundleWrite, _ []string) (api.BundleWritten, error) {
 		written, err := c.RollbackBundle(ctx, api.RollbackBundle{BundleID: w.scope, TargetVersion: version, Reason: w.reason, Draft: w.draft}, w.options)
 		return written, adviseOnBundle(err)
 	})
@@ -152,14 +153,17 @@ func (a *app) configDelete() *cobra.Command {
 		Example: "  keywell config delete --scope service=legacy",
 		Args:    takes(),
 	}
-	flags := addWriteFlags(cmd)
+	flags := addWriteFlags(cmd, false)
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		w := flags()
+		w, err := flags()
+		if err != nil {
+			return err
+		}
 		written, err := deleteBundle(ctx, c, w)
 		if err != nil {
 			return adviseOnBundle(err)
 		}
-		return a.printWritten(written, func(t *table) {
+		return a.finishWrite(ctx, c, w, written, func(t *table) {
 			switch {
 			case w.options.DryRun:
 				t.linef("Dry run: %s was not deleted.", w.scope)
@@ -204,33 +208,45 @@ type bundleWrite struct {
 	scope, reason string
 	draft         bool
 	options       client.WriteOptions
+	delivery
+	// staged is the plan of its rollout, if it has one.
+	staged *api.RolloutPlan
 }
 
 // addWriteFlags returns a function to call once the command runs.
-func addWriteFlags(cmd *cobra.Command) func() bundleWrite {
+func addWriteFlags(cmd *cobra.Command, rollouts bool) func() (bundleWrite, error) {
 	var w bundleWrite
+	if waitFlag(cmd, &w.wait); rollouts {
+		w.addRolloutFlags(cmd)
+	}
 	scope := scopeFlag(cmd)
 	reasonFlag(cmd, &w.reason)
 	draftFlag(cmd, &w.draft)
 	cmd.Flags().BoolVar(&w.options.DryRun, "dry-run", false, "show the changes and whom they reach, and store nothing")
 	cmd.Flags().StringVar(&w.options.IfMatch, "if-match", "", "write only if the bundle still has the `ETAG` that config get -o json showed")
 	notEmpty(cmd, "if-match")
-	return func() bundleWrite {
-		w.scope = scope.String()
-		return w
+	return func() (_ bundleWrite, err error) {
+		if w.scope = scope.String(); w.draft && w.wait > 0 {
+			return w, usagef("nobody is served a draft, so there is nothing to --wait for")
+		}
+		w.staged, err = w.plan()
+		return w, err
 	}
 }
 
 // writesBundle completes a command that makes the next version of a bundle.
-func (a *app) writesBundle(cmd *cobra.Command, write func(context.Context, *client.Client, bundleWrite, []string) (api.BundleWritten, error)) *cobra.Command {
-	flags := addWriteFlags(cmd)
+func (a *app) writesBundle(cmd *cobra.Command, rollouts bool, write func(context.Context, *client.Client, bundleWrite, []string) (api.BundleWritten, error)) *cobra.Command {
+	flags := addWriteFlags(cmd, rollouts)
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
-		w := flags()
+		w, err := flags()
+		if err != nil {
+			return err
+		}
 		written, err := write(ctx, c, w, args)
 		if err != nil {
 			return err
 		}
-		return a.printWritten(written, func(t *table) {
+		return a.finishWrite(ctx, c, w, written, func(t *table) {
 			switch {
 			case len(written.Changes) == 0:
 				t.linef("Nothing to change in %s.", w.scope)
@@ -238,11 +254,32 @@ func (a *app) writesBundle(cmd *cobra.Command, write func(context.Context, *clie
 				t.linef("Dry run: nothing was stored in %s.", w.scope)
 			case w.draft:
 				t.drafted(written)
+			case w.staged != nil:
+				t.linef("Rolling out version %d of %s.", written.Version, w.scope)
 			default:
 				t.linef("Stored version %d of %s.", written.Version, w.scope)
 			}
 		})
 	})
+}
+
+// finishWrite prints a write, and follows it to its consumers if the flags ask for that.
+func (a *app) finishWrite(ctx context.Context, c *client.Client, w bundleWrite, written api.BundleWritten, outcome func(*table)) error {
+	if err := a.printWritten(written, outcome); err != nil || w.options.DryRun {
+		return err
+	}
+	if written.State != "" {
+		return a.deliver(ctx, c, w.delivery, api.RolloutTarget{Scope: w.scope}, written.Version, written.Revision)
+	}
+	if w.wait == 0 || written.Version == 0 {
+		return nil
+	}
+	// A command that is run again after its wait failed must not pass at once.
+	standing, err := c.GetBundle(ctx, w.scope, written.Version)
+	if err != nil {
+		return err
+	}
+	return a.await(ctx, c, standing.Revision, w.wait)
 }
 
 // printWritten prints a write's warnings and changes, its outcome, and after a

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -194,25 +195,41 @@ published together, in one revision.`,
 	choice := addDraftFlags(cmd)
 	reasonFlag(cmd, &req.Reason)
 	dryRun := cmd.Flags().Bool("dry-run", false, "show the changes and whom they reach, and publish nothing")
+	var d delivery
+	waitFlag(cmd, &d.wait)
+	d.addRolloutFlags(cmd)
 	alone := cmd.Flags().Bool("alone", false, "leave the other drafts of its change set as they are")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
 		draft, err := choice.find(ctx, c)
 		if err != nil {
 			return err
 		}
+		if req.Rollout, err = d.plan(); err != nil {
+			return err
+		}
 		if set := choice.writtenWith(draft); len(set) > 1 && !*alone {
-			return a.publishSet(ctx, c, api.ChangeSet{Drafts: set, Reason: req.Reason}, *dryRun)
+			if req.Rollout != nil {
+				return usagef("the draft is one of a change set, and a rollout has one bundle: add --alone")
+			}
+			return a.publishSet(ctx, c, api.ChangeSet{Drafts: set, Reason: req.Reason}, *dryRun, d.wait)
 		}
 		req.Version = draft.Version
 		written, err := c.PublishDraft(ctx, draft.BundleID, req, client.WriteOptions{DryRun: *dryRun})
 		if err != nil {
 			return adviseOnPublish(err)
 		}
-		return a.printWritten(written, func(t *table) { t.published(api.DraftID{BundleID: draft.BundleID, Version: draft.Version}, *dryRun) })
+		w := bundleWrite{scope: draft.BundleID, options: client.WriteOptions{DryRun: *dryRun}, delivery: d}
+		return a.finishWrite(ctx, c, w, written, func(t *table) {
+			if written.State == api.BundleStaged {
+				t.linef("Rolling out version %d of %s.", draft.Version, draft.BundleID)
+			} else {
+				t.published(api.DraftID{BundleID: draft.BundleID, Version: draft.Version}, *dryRun)
+			}
+		})
 	})
 }
 
-func (a *app) publishSet(ctx context.Context, c *client.Client, set api.ChangeSet, dryRun bool) error {
+func (a *app) publishSet(ctx context.Context, c *client.Client, set api.ChangeSet, dryRun bool, wait time.Duration) error {
 	send := c.Apply
 	if dryRun {
 		send = c.Plan
@@ -224,13 +241,17 @@ func (a *app) publishSet(ctx context.Context, c *client.Client, set api.ChangeSe
 	for _, b := range written.Bundles {
 		a.warnOf(b.Violations)
 	}
-	return a.print(written, func(t *table) {
+	err = a.print(written, func(t *table) {
 		for i, b := range written.Bundles {
 			t.changes(b.Changes)
 			t.published(set.Drafts[i], dryRun)
 		}
 		t.impact(written.Impact)
 	})
+	if err != nil || dryRun {
+		return err
+	}
+	return a.await(ctx, c, written.Revision, wait)
 }
 
 func adviseOnPublish(err error) error {

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/servertest"
 )
 
@@ -50,6 +51,19 @@ func (r rendering) holds(want string) {
 	if mode := servertest.Must(os.Stat(r.out)).Mode(); mode != 0o600 {
 		r.t.Errorf("the file's mode is %v", mode)
 	}
+}
+
+func (r rendering) consumers() []api.Consumer {
+	return servertest.Must(r.Admin.Consumers(r.t.Context(), api.Query{}, client.Page{})).Consumers
+}
+
+// reports waits until the only consumer has a state, and an error with a text.
+func (r rendering) reports(state api.ConsumerState, text string) {
+	r.t.Helper()
+	servertest.Eventually(r.t, "render is "+string(state)+" "+text, func() bool {
+		all := r.consumers()
+		return len(all) == 1 && all[0].State == state && strings.Contains(all[0].Error, text)
+	})
 }
 
 // reader starts a program that prints the file on each SIGHUP, and returns its id.
@@ -98,6 +112,16 @@ func TestRenderOnlyTightensTheModeOfAFileThatIsCurrent(t *testing.T) {
 	r.holds("hunter1 a")
 }
 
+func TestRenderOnceIsNoConsumer(t *testing.T) {
+	r := newRendering(t)
+	r.Set("instance=a", `{"hosts": ["own"]}`)
+	adminOf(t, r.Server).with("KEYWELL_INSTANCE=a").succeeds(r.args("--once")...)
+	r.holds("hunter1 own")
+	if all := r.consumers(); len(all) > 0 {
+		t.Errorf("the consumers are %v", all)
+	}
+}
+
 func TestRenderKeepsTheLastGoodFileAndCarriesOn(t *testing.T) {
 	r := newRendering(t)
 	j := adminOf(t, r.Server).starts(r.args()...)
@@ -123,11 +147,14 @@ func TestRenderTriesAFailedWriteAgainWithoutAChange(t *testing.T) {
 	r := newRendering(t)
 	j := adminOf(t, r.Server).starts(r.args()...)
 	j.prints("wrote revision")
+	r.reports(api.ConsumerCurrent, "")
 	dir := filepath.Dir(r.out)
 	servertest.WantCode(t, os.Rename(dir, dir+".away"), "")
 	r.Set("global", `{"hosts": ["b"]}`)
 	j.prints("left as it was: no such file")
+	r.reports(api.ConsumerFailed, "left as it was: no such file")
 	servertest.WantCode(t, os.Rename(dir+".away", dir), "")
+	r.reports(api.ConsumerCurrent, "")
 	j.prints("is current")
 	r.holds("hunter1 b")
 }
@@ -141,9 +168,11 @@ func TestRenderReadsThePIDFileForEachSignal(t *testing.T) {
 	r.write(r.pidFile, "starting\n")
 	r.Set("global", `{"hosts": ["b"]}`)
 	j.prints("SIGHUP was not sent: .*a process id is a whole number")
+	r.reports(api.ConsumerFailed, "SIGHUP was not sent")
 	r.write(r.pidFile+".new", pid+"\r\nmore lines\n")
 	servertest.WantCode(t, os.Rename(r.pidFile+".new", r.pidFile), "")
 	first.prints("^hunter1 b$")
+	r.reports(api.ConsumerCurrent, "")
 
 	second, pid := r.reader()
 	r.write(r.pidFile, pid)

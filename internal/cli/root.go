@@ -67,6 +67,11 @@ func (a *app) root() *cobra.Command {
 		a.run(),
 		a.render(),
 	)
+	section(root, "Delivery:",
+		a.consumers(),
+		a.wait(),
+		a.rollouts(),
+	)
 	section(root, "Access:",
 		a.login(),
 		a.logout(),

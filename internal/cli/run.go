@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"net/url"
 	"path"
 	"time"
 
@@ -21,11 +22,16 @@ If the configuration cannot be resolved, the command does not start. Once it
 runs, it keeps its last good configuration through any failure but one: if
 access is revoked, the command is stopped and run fails.
 
+A change counts as applied once the command has stayed up for --settle and has
+passed --health-url, if given. If it exits or fails the check, run reports that
+to the server and goes back to the last good variables.
+
 Signals are passed on, and the exit status is the command's. The command does
 not get the credentials. Variables that decide which code runs, such as PATH and
 LD_PRELOAD, are set only with --allow-env.`,
 		Example: `  keywell run --env prod --service billing -- ./billing
   keywell run --service web --grace 30s --cache /var/cache/web/keywell -- npm start
+  keywell run --service web --health-url http://localhost:8080/healthz -- ./web
   keywell run --env dev --on-change ignore -- psql`,
 		Args: takes("COMMAND..."),
 	}
@@ -38,6 +44,10 @@ LD_PRELOAD, are set only with --allow-env.`,
 	})
 	completeFlag(cmd, "on-change", cobra.FixedCompletions([]string{"restart", "ignore", "SIGHUP", "SIGUSR1", "SIGUSR2"}, cobra.ShellCompDirectiveNoFileComp))
 	flags.DurationVar(&settings.Grace, "grace", 10*time.Second, "the `DURATION` between SIGTERM and SIGKILL in a restart")
+	flags.DurationVar(&settings.Settle, "settle", 2*time.Second, "the `DURATION` that the command must stay up for a change to count as applied")
+	flags.StringVar(&settings.HealthURL, "health-url", "", "a `URL` that must then answer with 2xx")
+	flags.DurationVar(&settings.HealthTimeout, "health-timeout", 30*time.Second, "the `DURATION` for which --health-url is tried")
+	notEmpty(cmd, "health-url")
 	flags.StringSliceVar(&settings.Allow, "allow-env", nil, "let the configuration set a protected variable: a `NAME`, or a pattern with *; may be repeated")
 	flags.BoolVar(&settings.SkipWithheld, "skip-withheld", false, "leave out the secrets that the token may not read, and do not fail")
 	flags.StringVar(&settings.CacheFile, "cache", "", "a sealed `FILE` to start from when the server cannot be reached")
@@ -46,6 +56,9 @@ LD_PRELOAD, are set only with --allow-env.`,
 		settings.Query, settings.Command = *query, args
 		if settings.Grace < 0 {
 			return usagef("--grace must not be negative")
+		}
+		if err := checkTrialFlags(settings, flags.Changed); err != nil {
+			return err
 		}
 		for _, pattern := range settings.Allow {
 			if _, err := path.Match(pattern, ""); err != nil {
@@ -66,4 +79,18 @@ LD_PRELOAD, are set only with --allow-env.`,
 		return exitStatus(status)
 	}
 	return cmd
+}
+
+func checkTrialFlags(settings supervise.Settings, given func(flag string) bool) error {
+	switch health, err := url.Parse(settings.HealthURL); {
+	case settings.Settle < 0:
+		return usagef("--settle must not be negative")
+	case settings.HealthTimeout <= 0:
+		return usagef("--health-timeout must be positive")
+	case given("health-timeout") && !given("health-url"):
+		return usagef("--health-timeout needs --health-url")
+	case given("health-url") && (err != nil || health.Hostname() == "" || health.Scheme != "http" && health.Scheme != "https"):
+		return usagef("--health-url needs an http or https URL, such as http://localhost:8080/healthz")
+	}
+	return nil
 }

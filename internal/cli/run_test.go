@@ -90,6 +90,10 @@ func TestRunRefusesMistakesInItsFlags(t *testing.T) {
 	u.fails(2, "COMMAND is missing", "run", "--env", "prod", "--")
 	u.fails(2, "--on-change: give restart, ignore or", "run", "--on-change", "reload", "true")
 	u.fails(2, "--grace must not be negative", "run", "--grace", "-1s", "true")
+	u.fails(2, "--settle must not be negative", "run", "--settle", "-1s", "true")
+	u.fails(2, "needs an http or https URL", "run", "--health-url", "localhost:8080", "true")
+	u.fails(2, "--health-timeout must be positive", "run", "--health-timeout", "0", "true")
+	u.fails(2, "--health-timeout needs --health-url", "run", "--health-timeout", "1s", "true")
 	u.fails(2, "neither a name nor a pattern", "run", "--allow-env", "[", "true")
 }
 
@@ -101,7 +105,7 @@ func TestPetClinicRunsWithItsRotatedPassword(t *testing.T) {
 	}
 	u := adminOf(t, servertest.Start(t))
 	u.succeeds("config", "import", file, "--scope", "global", "--secrets", "petclinic")
-	j := u.starts("run", "--service", "vets-service", "--env", "mysql", "--", "sh", "-c",
+	j := u.starts("run", "--service", "vets-service", "--env", "mysql", "--settle", "0", "--", "sh", "-c",
 		`echo "password $SPRING_DATASOURCE_PASSWORD"; [ "$SPRING_DATASOURCE_PASSWORD" = rotated ] || exec sleep 600`)
 	j.prints("^password petclinic$")
 	u.succeeds("secret", "put", "petclinic/mysql/spring.datasource.password", "value=rotated")

@@ -19,6 +19,7 @@ func (a *app) secret() *cobra.Command {
 		a.secretUndelete(),
 		a.secretDestroy(),
 	)
+	cmd.AddCommand(a.rotationCommands()...)
 	for _, child := range cmd.Commands() {
 		child.Flags().StringVar(&a.tenant, "tenant", "", "the tenant's `NAME` (default: KEYWELL_TENANT, else the token's)")
 		notEmpty(child, "tenant")

@@ -45,6 +45,9 @@ with @ is written as JSON: KEY:='"@home"'.`,
 	cmd.Flags().StringVar(&req.Vault, "vault", "", "keep a new secret in the vault `NAME`")
 	notEmpty(cmd, "ttl", "vault")
 	hostsFlag(cmd, &req.AllowedHosts)
+	var d delivery
+	waitFlag(cmd, &d.wait)
+	d.addRolloutFlags(cmd)
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		_, badValue := errors.AsType[*pflag.InvalidValueError](err)
 		_, noValue := errors.AsType[*pflag.ValueRequiredError](err)
@@ -63,19 +66,29 @@ with @ is written as JSON: KEY:='"@home"'.`,
 		if req.Path, err = syntax.Path(args[0]); err != nil {
 			return err
 		}
+		if req.Rollout, err = d.plan(); err != nil {
+			return err
+		}
 		if req.Values, err = a.secretValues(ctx, args[1:], *file, *format); err != nil {
 			return err
 		}
 		written, err := c.PutSecret(ctx, req)
 		switch {
-		case err != nil && req.CAS != nil:
+		case isStale(err):
 			return adviseOn(api.CodeConflict, err, "Read the secret again, and give its current version to --cas.")
 		case err != nil:
 			return err
+		case req.Rollout != nil:
+			err = a.printf(written, "Rolling out version %d of %s.", written.Version, req.Path)
 		case !written.ExpiresAt.IsZero():
-			return a.printf(written, "Stored version %d of %s, which expires at %s.", written.Version, req.Path, cellText(written.ExpiresAt))
+			err = a.printf(written, "Stored version %d of %s, which expires at %s.", written.Version, req.Path, cellText(written.ExpiresAt))
+		default:
+			err = a.printf(written, "Stored version %d of %s.", written.Version, req.Path)
 		}
-		return a.printf(written, "Stored version %d of %s.", written.Version, req.Path)
+		if err != nil {
+			return err
+		}
+		return a.deliver(ctx, c, d, api.RolloutTarget{Path: req.Path}, written.Version, written.Revision)
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -29,6 +30,8 @@ func (a *app) secretVersions() *cobra.Command {
 				state := string(v.State)
 				if v.Version == metadata.CurrentVersion {
 					state += " (current)"
+				} else if v.Version == metadata.StagedVersion {
+					state += " (in a rollout)"
 				}
 				t.row(v.Version, state, v.CreatedAt, v.ExpiresAt, v.CreatedBy)
 			}
@@ -84,6 +87,8 @@ func (a *app) secretRollback() *cobra.Command {
 	var req api.RollbackSecret
 	numberFlag(cmd, "version", 1, "the version `N` to go back to", func(n int) { req.Version = n })
 	required(cmd, "version")
+	var wait time.Duration
+	waitFlag(cmd, &wait)
 	numberFlag(cmd, "cas", 1, "write only if the current version is `N`", func(n int) { req.CAS = &n })
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		req.Path = args[0]
@@ -91,6 +96,9 @@ func (a *app) secretRollback() *cobra.Command {
 		if err != nil {
 			return adviseOnSecret(err)
 		}
-		return a.printf(written, "Stored version %d of %s, with the values of version %d.", written.Version, req.Path, req.Version)
+		if err := a.printf(written, "Stored version %d of %s, with the values of version %d.", written.Version, req.Path, req.Version); err != nil {
+			return err
+		}
+		return a.await(ctx, c, written.Revision, wait)
 	})
 }

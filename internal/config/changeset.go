@@ -85,6 +85,8 @@ func (s *Service) preparePuts(ctx context.Context, c *access.Caller, a *access.A
 		put, err := s.secrets.PreparePut(ctx, c, a, tenant, part)
 		if err == nil && paths[put.Path()] {
 			err = api.Errorf(api.CodeInvalid, "the secret %s is in the change set twice", put.Path())
+		} else if err == nil && part.Rollout != nil {
+			err = api.Errorf(api.CodeInvalid, "a change set is served all at once, so no part of it can have a rollout")
 		}
 		if err != nil {
 			return nil, inPart(secretPart(i), err)

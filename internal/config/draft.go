@@ -20,7 +20,12 @@ const (
 
 // Publish makes a draft the version that is served.
 func (s *Service) Publish(ctx context.Context, c *access.Caller, id string, req api.SettleDraft, options Options) (api.BundleWritten, error) {
-	return s.write(ctx, c, id, req.Reason, edit{Options: options, action: actionPublish}, func(e *edit) error { return s.fromDraft(ctx, e, req.Version) })
+	return s.write(ctx, c, id, req.Reason, edit{Options: options, action: actionPublish, rollout: req.Rollout}, func(e *edit) error {
+		if err := s.fromDraft(ctx, e, req.Version); err != nil || !e.deletes || e.rollout == nil {
+			return err
+		}
+		return api.Errorf(api.CodeInvalid, "a deletion cannot be rolled out: remove the bundle's keys in a rollout first")
+	})
 }
 
 // addDrafts appends to edits the publishing of each draft.
@@ -119,6 +124,9 @@ func (s *Service) Discard(ctx context.Context, c *access.Caller, id string, req 
 		b, err := s.authorize(ctx, a, id, c.MayWrite)
 		if err = cmp.Or(err, syntax.Reason(req.Reason)); err != nil {
 			return discarded, err
+		}
+		if req.Rollout != nil {
+			return discarded, api.Errorf(api.CodeMalformed, "rollout is not a field of this request")
 		}
 		a.Reason = req.Reason
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {

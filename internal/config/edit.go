@@ -11,6 +11,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/changelog"
+	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
@@ -51,6 +52,8 @@ type edit struct {
 	draft          bool
 	// publishes is the draft that the items come from, if any.
 	publishes *store.BundleVersion
+	// rollout, if set, has the version staged and not published.
+	rollout *api.RolloutPlan
 	// upkeep says that the edit keeps the bundle's meaning, and so needs no review.
 	upkeep bool
 	// next returns the new items, in a slice that the caller may modify.
@@ -136,7 +139,7 @@ func (s *Service) plan(c *access.Caller, e *edit, current *store.BundleVersion, 
 	for i := range p.after {
 		it, old := &p.after[i], p.before.find(p.after[i].Key)
 		if e.event != changelog.ConfigRolledBack {
-			it.start(old, now, e.draft)
+			it.start(old, now, e.draft || e.rollout != nil)
 		}
 		if it.Changed = revision; old != nil && same(old.Item, it.Item) {
 			it.Changed = old.Changed
@@ -187,7 +190,14 @@ func absent(id string, v *store.BundleVersion) error {
 // store makes a plan part of a change. The plan must be of that change.
 func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason string) (written api.BundleWritten, err error) {
 	if written = p.standing(); p.idle() {
-		return written, nil
+		// Whoever asks for the served items during a rollout must not think that this has ended it.
+		if !p.draft && !p.upkeep && p.publishes == nil && p.event != changelog.ConfigExpired {
+			err = needNoRollout(ctx, ch, p.bundle)
+		}
+		return written, err
+	}
+	if i := slices.IndexFunc(p.before, func(it item) bool { return !it.ExpiresAt.IsZero() }); i >= 0 && p.rollout != nil {
+		return written, api.Errorf(api.CodeConflict, "the key %s is temporary, and could not expire during a rollout: wait for that, or give it a lasting value first", p.before[i].Key)
 	}
 	v := store.WholeBundleVersion{}
 	if v.BundleVersion, err = p.nextVersion(ctx, ch, reason); err != nil {
@@ -201,7 +211,9 @@ func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason 
 	}
 	event := changelog.Event{Type: changelog.ConfigDrafted, Tenant: p.scope.Tenant, Resource: p.id, Version: v.Version, Keys: keys}
 	action := actionDraft
-	if !p.draft {
+	if p.rollout != nil {
+		v.State, action = api.BundleStaged, "config.stage"
+	} else if !p.draft {
 		v.State, v.PublishedAt, v.PublishedBy, event.Type, action = api.BundlePublished, ch.Now, ch.Actor, p.event, p.action
 		p.setExpiryTimer(ch)
 	}
@@ -215,11 +227,24 @@ func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason 
 	ch.SaveBundleVersion(p.scope.Tenant, v)
 	ch.AddContent(action, event, p.before.content(p.exists()), p.after.content(!p.deletes))
 	written.Version, written.ETag, written.State = v.Version, v.ETag, v.State
-	return written, nil
+	if p.rollout != nil {
+		err = ch.StartRollout(&mirror.Rollout{Keys: keys, Rollout: api.Rollout{
+			RolloutTarget: api.RolloutTarget{Scope: p.id}, Tenant: p.scope.Tenant, Version: v.Version, RolloutPlan: *p.rollout,
+		}})
+	}
+	return written, err
 }
 
 // nextVersion returns the version that a plan makes, if there is room for it.
 func (p *plan) nextVersion(ctx context.Context, ch *access.Change, reason string) (v store.BundleVersion, err error) {
+	if p.publishes != nil && p.publishes.State == api.BundleStaged {
+		return *p.publishes, nil
+	}
+	if !p.draft {
+		if err := needNoRollout(ctx, ch, p.bundle); err != nil {
+			return v, err
+		}
+	}
 	if p.publishes != nil {
 		return *p.publishes, stillDraft(ctx, ch, p.publishes)
 	}

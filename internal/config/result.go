@@ -132,6 +132,7 @@ func (s *Service) holdSecrets(ctx context.Context, r *Result, req *Request, hold
 	s.secrets.HoldEntries(ctx, r.Scope.Tenant, r.merged.targets, !req.inline, r.held)
 	for i, ref := range r.merged.targets {
 		if r.held[i] == nil {
+			ref.Version = cmp.Or(ref.Version, r.view.StagedVersion(ref.Tenant(r.Scope.Tenant), ref.Path, r.Scope.Instance))
 			if r.held[i], err = hold(ctx, r.Scope.Tenant, ref, !req.inline); err != nil {
 				return err
 			}

@@ -89,19 +89,24 @@ func (s *Service) Job() timer.Job {
 	}}
 }
 
+// ownEdit begins an edit that the server makes within a write. Its key is nil if the
+// tenant has been deleted.
+func ownEdit(ctx context.Context, ch *access.Change, id, action string, event changelog.Type) (*edit, error) {
+	scope, err := syntax.ParseScope(id)
+	e := &edit{bundle: bundle{id: id, scope: scope, key: ch.SharedKey}, action: action, event: event}
+	if err == nil && scope.Tenant != "" {
+		e.key, err = ch.TenantKey(ctx, scope.Tenant)
+	}
+	return e, err
+}
+
 // expire asks no rule and no reviewer: the end was agreed with the beginning.
 func (s *Service) expire(ctx context.Context, ch *access.Change, id string) error {
-	scope, err := syntax.ParseScope(id)
+	e, err := ownEdit(ctx, ch, id, "config.expire", changelog.ConfigExpired)
 	if err != nil {
 		return err
 	}
-	e := &edit{bundle: bundle{id: id, scope: scope, key: ch.SharedKey}, action: "config.expire", event: changelog.ConfigExpired}
 	e.next = func(present items) items { return present.unexpired(ch.Now) }
-	if scope.Tenant != "" {
-		if e.key, err = ch.TenantKey(ctx, scope.Tenant); err != nil {
-			return err
-		}
-	}
 	current, err := ch.Bundle(ctx, id)
 	if ch.DeleteTimer(timerItemExpiry, id); err != nil || current == nil || e.key == nil {
 		return err

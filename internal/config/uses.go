@@ -52,10 +52,16 @@ func (list items) references(yield func(*api.Item, syntax.Reference) bool) {
 	}
 }
 
-// needNoDraft refuses a secret that a draft refers to, for a draft cannot be rewritten.
+// needNoDraft refuses a secret that a draft or a staged version refers to, for neither
+// can be rewritten.
 func (s *Service) needNoDraft(ctx context.Context, c *access.Caller, tenant, path string) error {
 	drafts, err := s.gate.DB.AllDrafts(ctx)
 	view := s.gate.Mirror.View()
+	for _, r := range view.AllRunning() {
+		if r.Staged != nil {
+			drafts = append(drafts, r.Staged.BundleVersion)
+		}
+	}
 	for _, d := range drafts {
 		scope, _ := syntax.ParseScope(d.BundleID) // it is a bundle's
 		if scope.Tenant != "" && scope.Tenant != tenant {

@@ -20,7 +20,7 @@ const (
 
 func newWrite(req api.WriteBundle, options Options) edit {
 	options.Force = options.Force || req.Force
-	return edit{Options: options, action: actionWrite, event: changelog.ConfigChanged, draft: req.Draft}
+	return edit{Options: options, action: actionWrite, event: changelog.ConfigChanged, draft: req.Draft, rollout: req.Rollout}
 }
 
 // Merge sets and removes items, and keeps the others.
@@ -77,7 +77,7 @@ func (s *Service) write(ctx context.Context, c *access.Caller, id, reason string
 		if err := cmp.Or(syntax.Reason(reason), a.Recall(ctx)); err != nil {
 			return set, err
 		}
-		if err := prepare(&e); err != nil {
+		if err := cmp.Or(e.checkRollout(), prepare(&e)); err != nil {
 			return set, err
 		}
 		a.Reason = reason

@@ -61,7 +61,7 @@ func (s Service) Create(ctx context.Context, c *access.Caller, tenant string, re
 		if tenant, created.Name, err = enter(ctx, a, tenant, req.Name); err != nil {
 			return created, err
 		}
-		if created.Source, err = checkSource(req.Source); err != nil {
+		if created.Source, err = CheckSource(req.Source); err != nil {
 			return created, err
 		}
 		if err := mayWrite(c, tenant, created.Source); err != nil {
@@ -164,10 +164,13 @@ func (s Service) DSN(ctx context.Context, c *access.Caller, tenant, name string)
 		if err != nil {
 			return api.ConnectionDSN{}, err
 		}
-		var loan api.Loan
+		var loan secret.Login
 		if path := found.Source.Credential.Name; path != "" {
-			loan, err = s.Secrets.Lend(ctx, c, found.Tenant, path)
+			if loan, err = s.Secrets.LendLogin(ctx, c, found.Tenant, path); err != nil {
+				return api.ConnectionDSN{}, err
+			}
 		}
-		return api.ConnectionDSN{DSN: dsn(found.Source, fetch.TextOf(loan.Value))}, err
+		source, err := withUser(found.Source, loan)
+		return api.ConnectionDSN{DSN: dsn(source, fetch.TextOf(loan.Value))}, err
 	})
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/fetch"
+	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -16,7 +17,7 @@ const postgresPort = 5432
 
 // fields has those of each type of source. One with a question mark is optional.
 var fields = map[string][]string{
-	api.SourcePostgres:   {"host", "port?", "user", "database", "sslmode?"},
+	api.SourcePostgres:   {"host", "port?", "user?", "database", "sslmode?"},
 	api.SourceSnowflake:  {"account", "user", "warehouse", "database", "role?"},
 	api.SourceMotherDuck: {"database"},
 	api.SourceDuckDB:     {"path"},
@@ -24,8 +25,8 @@ var fields = map[string][]string{
 
 var account = regexp.MustCompile(`^[\w.-]+$`)
 
-// checkSource returns a source with its defaults, in its one spelling.
-func checkSource(s api.Source) (_ api.Source, err error) {
+// CheckSource returns a source with its defaults, in its one spelling.
+func CheckSource(s api.Source) (_ api.Source, err error) {
 	if err := checkFields(s); err != nil {
 		return s, err
 	}
@@ -34,6 +35,8 @@ func checkSource(s api.Source) (_ api.Source, err error) {
 		return s, api.Errorf(api.CodeInvalid, "source.account must be an account identifier, such as myorg-myaccount")
 	case !slices.Contains([]string{"", "disable", "prefer", "require", "verify-full"}, s.SSLMode):
 		return s, api.Errorf(api.CodeInvalid, "source.sslmode must be disable, prefer, require or verify-full")
+	case s.Type == api.SourcePostgres && s.User == "" && s.Credential.Name == "":
+		return s, api.Errorf(api.CodeMalformed, "source.user is required for postgres, unless a secret gives it")
 	case s.Type == api.SourcePostgres:
 		host, err := syntax.NewHost("source.host", s.Host, cmp.Or(s.Port, postgresPort))
 		if s.Host, s.Port = host.Name, host.Port; err != nil {
@@ -76,6 +79,18 @@ func checkFields(s api.Source) error {
 		}
 	}
 	return nil
+}
+
+// withUser gives a PostgreSQL source the user that goes with the password, for a
+// managed rotation changes both.
+func withUser(s api.Source, login secret.Login) (api.Source, error) {
+	if s.Type != api.SourcePostgres {
+		return s, nil
+	}
+	if s.User = cmp.Or(login.User, s.User); s.User == "" {
+		return s, api.Errorf(api.CodeInvalid, "neither the connection nor the secret %s has a user", s.Credential.Name)
+	}
+	return s, nil
 }
 
 // dsn returns a source's connection string. The password is empty without a credential.

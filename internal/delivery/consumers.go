@@ -14,6 +14,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/config"
+	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
@@ -100,6 +101,11 @@ type standing struct {
 	*consumer
 	state  api.ConsumerState
 	seenAt time.Time
+	// goneAt is when it was found to be gone, if it is.
+	goneAt time.Time
+	// cutOff says that it is gone because its node is. It may be connecting again until awaitedUntil.
+	cutOff       bool
+	awaitedUntil time.Time
 	node   string
 	// result is what it is served, unless it is gone.
 	result *config.Result
@@ -170,6 +176,10 @@ func (h *Hub) survey(ctx context.Context, tenant string, keep func(*consumer) bo
 				return nil, err
 			}
 			s.state = c.stateAt(s.result.ETag)
+		} else if s.goneAt = row.SeenAt; row.Connected {
+			s.goneAt, s.cutOff, s.awaitedUntil = row.NodeUntil, true, later(row.NodeUntil, h.startedAt).Add(comeBack)
+		} else {
+			s.awaitedUntil = s.goneAt.Add(comeBack)
 		}
 		all, someGone = append(all, s), someGone || s.state == api.ConsumerGone
 	}
@@ -189,26 +199,28 @@ func (c *consumer) stateAt(eTag string) api.ConsumerState {
 	return api.ConsumerBehind
 }
 
-// describe returns a consumer as a caller may see it, if at all.
-func (s standing) describe(c *access.Caller) (shown api.Consumer, visible bool) {
-	keys, err := c.MayInspect(s.Scope)
+// whole returns a consumer with all that anyone may see.
+func (s standing) whole() mirror.Culprit {
+	return mirror.Culprit{Request: s.Scope, Since: s.Since, Consumer: api.Consumer{
+		Instance: s.Scope.Instance, Service: s.Scope.Service, Env: s.Scope.Env, Tenant: s.Scope.Tenant, Tags: s.Scope.Tags, Prefix: s.Prefix,
+		State: s.state, Error: s.failed.Error, Revision: s.applied.Revision, Secrets: s.applied.Secrets, LastSeenAt: s.seenAt, Actor: s.Actor, Node: s.node,
+	}}
+}
+
+func (s standing) describe(c *access.Caller) (api.Consumer, bool) { return show(c, s.whole()) }
+
+// show returns a consumer as a caller may see it, if at all.
+func show(c *access.Caller, whole mirror.Culprit) (shown api.Consumer, visible bool) {
+	keys, err := c.MayInspect(whole.Request)
 	if err != nil {
-		if keys, err = c.MayResolve(s.Scope); err != nil {
+		if keys, err = c.MayResolve(whole.Request); err != nil {
 			return shown, false
 		}
 	}
-	shown = api.Consumer{
-		Instance: s.Scope.Instance, Service: s.Scope.Service, Env: s.Scope.Env, Tenant: s.Scope.Tenant, Tags: s.Scope.Tags, Prefix: s.Prefix,
-		State: s.state, Error: s.failed.Error, Revision: s.applied.Revision, Secrets: []api.HeldSecret{}, LastSeenAt: s.seenAt, Actor: s.Actor, Node: s.node,
-	}
-	if len(keys) > 0 && shown.Error != "" {
+	if shown = whole.Consumer; len(keys) > 0 && shown.Error != "" {
 		shown.Error = "the reason may quote a key outside the caller's keyPrefixes"
 	}
-	for _, held := range s.applied.Secrets {
-		if c.Holds(api.PermList, held.Tenant, held.Path) {
-			shown.Secrets = append(shown.Secrets, held)
-		}
-	}
+	shown.Secrets = slices.DeleteFunc(slices.Clone(shown.Secrets), func(held api.HeldSecret) bool { return !c.Holds(api.PermList, held.Tenant, held.Path) })
 	return shown, true
 }
 

@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"context"
+	"strings"
 	"sync"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/config"
 	"github.com/keywell-project/keywell/internal/mirror"
+	"github.com/keywell-project/keywell/internal/secret"
+	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -22,8 +25,11 @@ type Hub struct {
 	mirror    *mirror.Mirror
 	heartbeat time.Duration
 	now       func() time.Time
+	startedAt time.Time
 	closing   chan struct{}
 
+	secrets  *secret.Service
+	reaches  *otter.Cache[store.Head, *reach]
 	roster   *roster
 	opened   *otter.Cache[string, *consumer]
 	versions *otter.Cache[resultKey, []api.HeldSecret]
@@ -51,11 +57,12 @@ type watcher struct {
 
 // NewHub returns a Hub whose streams have a heartbeat at the given interval.
 // Call it before the mirror runs.
-func NewHub(gate *access.Gate, service *config.Service, heartbeat time.Duration) *Hub {
+func NewHub(gate *access.Gate, service *config.Service, secrets *secret.Service, heartbeat time.Duration) *Hub {
 	m := gate.Mirror
 	h := &Hub{
-		gate: gate, config: service, mirror: m, heartbeat: heartbeat, now: gate.Now, roster: newRoster(gate),
-		opened: otter.Must(&otter.Options[string, *consumer]{MaximumSize: 20_000}),
+		gate: gate, config: service, mirror: m, heartbeat: heartbeat, now: gate.Now, startedAt: gate.Now(), roster: newRoster(gate), secrets: secrets,
+		reaches: otter.Must(&otter.Options[store.Head, *reach]{MaximumSize: 16, ExpiryCalculator: otter.ExpiryWriting[store.Head, *reach](time.Minute)}),
+		opened:  otter.Must(&otter.Options[string, *consumer]{MaximumSize: 20_000}),
 		versions: otter.Must(&otter.Options[resultKey, []api.HeldSecret]{
 			MaximumWeight: 100_000,
 			Weigher:       func(_ resultKey, versions []api.HeldSecret) uint32 { return uint32(len(versions)) },
@@ -124,6 +131,13 @@ func (h *Hub) notify(step mirror.Step) {
 				h.wake(topic{kind: kindToken, name: event.Resource}, syntax.Scope{})
 			case changelog.Policy:
 				h.wake(topic{kind: kindPolicy}, syntax.Scope{})
+			case changelog.Rollout:
+				if kind, target, _ := strings.Cut(event.Resource, " "); kind == kindSecret {
+					h.wake(topic{kindSecret, event.Tenant, target}, syntax.Scope{})
+				} else {
+					scope, _ := syntax.ParseScope(target)
+					h.wakeScope(scope)
+				}
 			case changelog.Tenant:
 				h.wakeScope(syntax.Scope{Tenant: event.Resource})
 			case changelog.Rule:

@@ -36,6 +36,8 @@ type watch struct {
 	Actor string
 	// Since is a revision that tells its tenant from a later one of the name.
 	Since int64
+	// Run is random for a new process, and 0 for a watch that resumes.
+	Run uint64 `json:",omitzero"`
 }
 
 // consumerID differs between identities, so a caller can name only its own.
@@ -119,7 +121,7 @@ func (r *roster) note(id string) *news {
 
 // join returns once every node can know of the consumer, so that a later change is
 // sure to wait for it. One that does not resume is a new process, and has applied nothing.
-func (r *roster) join(ctx context.Context, id string, w watch, resumes bool) {
+func (r *roster) join(ctx context.Context, id string, w watch) {
 	row := store.Consumer{ID: id, Tenant: w.Scope.Tenant, Node: r.node, Watch: r.seal(partWatch, id, w)}
 	r.mu.Lock()
 	if r.present[id] == nil {
@@ -128,7 +130,7 @@ func (r *roster) join(ctx context.Context, id string, w watch, resumes bool) {
 	r.present[id].row = row
 	r.present[id].streams++
 	n, written := r.note(id), r.written
-	if n.connected, n.disconnected = &row, false; !resumes {
+	if n.connected, n.disconnected = &row, false; w.Run != 0 {
 		n.acked, n.applied, n.failed = true, nil, nil
 	}
 	r.mu.Unlock()

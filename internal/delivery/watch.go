@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -58,8 +59,12 @@ func (h *Hub) Watch(ctx context.Context, c *access.Caller, q api.Query, resume s
 		if h.subscribe(&s.watcher, s.scope, nil); s.release != nil {
 			s.release()
 		}
-		if s.consumer != "" {
-			h.roster.leave(s.consumer)
+		select {
+		case <-h.closing: // the consumer is on its way to another node, and must still be waited for
+		default:
+			if s.consumer != "" {
+				h.roster.leave(s.consumer)
+			}
 		}
 	}()
 	pulse := h.newPulse(c)
@@ -167,7 +172,11 @@ func (s *stream) evaluate(ctx context.Context, a *access.Action) (*config.Result
 			}
 			if s.query.Instance != "" {
 				s.consumer = consumerID(a, req.Save())
-				s.hub.roster.join(ctx, s.consumer, watch{req.Save(), s.caller.Name, s.hub.mirror.View().Revision}, s.history != "")
+				w := watch{SavedRequest: req.Save(), Actor: s.caller.Name, Since: s.hub.mirror.View().Revision}
+				if s.history == "" {
+					w.Run = rand.Uint64() | 1
+				}
+				s.hub.roster.join(ctx, s.consumer, w)
 			}
 		}
 		// The client may hold secrets that it could no longer fetch, and no event

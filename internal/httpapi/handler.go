@@ -15,6 +15,7 @@ import (
 	"github.com/keywell-project/keywell/internal/edge"
 	"github.com/keywell-project/keywell/internal/metrics"
 	"github.com/keywell-project/keywell/internal/rekey"
+	"github.com/keywell-project/keywell/internal/rotation"
 	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/sink"
 )
@@ -26,6 +27,7 @@ type Services struct {
 	Config      *config.Service
 	Connections connection.Service
 	Broker      *broker.Service
+	Rotations   *rotation.Service
 	Hub         *delivery.Hub
 	Sinks       *sink.Service
 	Keys        rekey.Service

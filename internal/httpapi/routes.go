@@ -87,7 +87,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),
 		private("POST", "/v1/backup", "backup.create", "", s.backup),
 		private("GET", "/metrics", "metrics.read", "", s.metrics),
-	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.credentialRoutes(), s.deliveryRoutes(), s.auditRoutes())
+	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.credentialRoutes(), s.deliveryRoutes(), s.rotationRoutes(), s.auditRoutes())
 }
 
 // withBody is the handler of a method that takes the request's body.

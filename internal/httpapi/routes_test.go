@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/httpapi"
 	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/server"
@@ -81,7 +82,7 @@ var calls = append([]call{
 	{"GET /v1/keys", "?tenantId=acme", "", "key.status", ""},
 	{"POST /v1/backup", "", "", "backup.create", ""},
 	{"GET /metrics", "", "", "metrics.read", "auditor"},
-}, slices.Concat(auditCalls, fileCalls, shortCalls, changeCalls, credentialCalls, deliveryCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
+}, slices.Concat(auditCalls, fileCalls, shortCalls, changeCalls, credentialCalls, deliveryCalls, rotationCalls, []call{{"DELETE /v1/tenants/{id}", "", "", "tenant.delete", ""}})...)
 
 // populate returns a server with what the calls need, and a function that
 // gives a call's method and URL there, and its body.
@@ -110,12 +111,22 @@ func populate(t *testing.T) (*Server, func(call) (target, body string)) {
 	Must(acme.PutSecret(t.Context(), api.PutSecret{Path: "named", Values: api.Values(`{"value":"v"}`)}))
 	Must(acme.PutCredential(t.Context(), api.CredentialRef{DataSource: "crm", Variable: "key"}, api.PutCredential{Value: api.Values(`"v"`), AllowedHosts: []string{"127.0.0.1"}}))
 	Must(acme.CreateConnection(t.Context(), api.CreateConnection{Name: "named", Source: api.Source{Type: api.SourceDuckDB, Path: "a.db"}}))
+	// Its one consumer applies the first stage, and holds it for a day.
+	s.Live(api.Query{Env: "qa", Tenant: "acme"})
+	Eventually(t, "it is a consumer", func() bool {
+		return len(Must(s.Admin.Consumers(t.Context(), api.Query{}, client.Page{})).Consumers) == 1
+	})
+	staged := api.WriteBundle{Items: []api.Item{{Key: "staged", Value: []byte("1")}}, Rollout: &api.RolloutPlan{Stages: []int{1, 2}, Hold: "24h", Timeout: "24h"}}
+	Must(acme.MergeBundle(t.Context(), "env=qa,tenant=acme", staged, client.WriteOptions{}))
+	Eventually(t, "the first stage has begun", func() bool {
+		return Must(acme.Rollouts(t.Context(), api.RolloutTarget{}, client.Page{})).Rollouts[0].Stage == 1
+	})
 	spare := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Tenant: "acme"}})
 	names := strings.NewReplacer("{scope}", "env=dev,tenant=acme", "tenants/{id}", "tenants/acme", "sinks/{id}", "sinks/ops", "vaults/{id}", "vaults/corp", "policies/{id}", "policies/p", "tokens/{id}", "tokens/"+spare.ID,
 		"secrets/{id}", "secrets/named", "connections/{id}", "connections/named", "{data_source_id}/{var_name}", "crm/key", "{upstream}", hook.URL,
 		"{tenant}/{service}", "acme/s", "rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
 	return s, func(c call) (string, string) {
-		clock.Skip(time.Second) // or so many failed logins would be throttled
+		clock.Skip(100 * time.Millisecond) // or so many failed logins would be throttled
 		return names.Replace(c.route) + c.query, names.Replace(c.body)
 	}
 }

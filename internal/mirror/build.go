@@ -26,7 +26,11 @@ type builder struct {
 	rulesByTenant edit[string, []*Rule]
 	schemas       edit[string, *Schema]
 	connections   edit[string, *Connection]
+	rollouts      edit[string, *Rollout]
+	running       edit[string, []*Rollout]
 	bundles       edit[slot, []*Bundle]
+	// findStaged returns the version that a rollout serves.
+	findStaged func(scope string, version int) (*store.BundleVersion, error)
 }
 
 type objectKey struct {
@@ -41,6 +45,7 @@ func newBuilder(root *seal.Root, from View, head store.Head) *builder {
 	b.tokens.table, b.tokensByHash.table = &from.tokens, &from.tokensByHash
 	b.policies.table, b.connections.table, b.bundles.table = &from.policies, &from.connections, &from.bundles
 	b.rules.table, b.rulesByTenant.table, b.schemas.table = &from.rules, &from.rulesByTenant, &from.schemas
+	b.rollouts.table, b.running.table = &from.rollouts, &from.running
 	return b
 }
 
@@ -50,6 +55,7 @@ type rows struct {
 	Keys    []store.Key
 	Objects []store.Object
 	Bundles []store.BundleVersion
+	Staged  []store.BundleVersion
 }
 
 func readRows(ctx context.Context, r store.Reader) (all rows, err error) {
@@ -62,12 +68,21 @@ func readRows(ctx context.Context, r store.Reader) (all rows, err error) {
 	if all.Objects, err = r.AllObjects(ctx); err != nil {
 		return rows{}, err
 	}
+	if all.Staged, err = r.StagedBundles(ctx); err != nil {
+		return rows{}, err
+	}
 	all.Bundles, err = r.AllBundles(ctx)
 	return all, err
 }
 
 func (all rows) view(root *seal.Root) (_ *View, err error) {
 	b := newBuilder(root, View{rowsOf: all.Head, PoliciesOf: all.Head}, all.Head)
+	b.findStaged = func(scope string, _ int) (*store.BundleVersion, error) {
+		if i := slices.IndexFunc(all.Staged, func(v store.BundleVersion) bool { return v.BundleID == scope }); i >= 0 {
+			return &all.Staged[i], nil
+		}
+		return nil, nil
+	}
 	for _, key := range all.Keys {
 		b.wrapped.set(key.Owner, append(b.view.wrapped.get(key.Owner), key))
 	}
@@ -100,6 +115,11 @@ func (v *View) rows() rows {
 	for bundle := range v.Bundles() {
 		all.Bundles = append(all.Bundles, bundle.BundleVersion)
 	}
+	for _, r := range v.AllRunning() {
+		if r.Staged != nil {
+			all.Staged = append(all.Staged, r.Staged.BundleVersion)
+		}
+	}
 	return all
 }
 
@@ -110,6 +130,9 @@ func (b *builder) apply(ctx context.Context, r store.Reader, entries []changelog
 		tenant, id string
 	}
 	refreshed := map[resource]bool{}
+	b.findStaged = func(scope string, version int) (*store.BundleVersion, error) {
+		return r.BundleVersion(ctx, scope, version)
+	}
 	for _, entry := range entries {
 		for _, event := range entry.Events {
 			changed := resource{event.Type.Subject(), event.Tenant, event.Resource}
@@ -155,6 +178,8 @@ func (b *builder) refresh(ctx context.Context, r store.Reader, event changelog.E
 		key = objectKey{store.KindRule, QualifiedName(event.Tenant, id)}
 	case changelog.Schema:
 		key = objectKey{store.KindSchema, QualifiedName(event.Tenant, id)}
+	case changelog.Rollout:
+		key = objectKey{store.KindRollout, QualifiedName(event.Tenant, id)}
 	case changelog.Connection:
 		key = objectKey{store.KindConnection, QualifiedName(event.Tenant, id)}
 	default:
@@ -187,6 +212,8 @@ func (b *builder) setObject(key objectKey, row *store.Object) error {
 		return b.setRule(key.name, row)
 	case store.KindSchema:
 		return b.setSchema(key.name, row)
+	case store.KindRollout:
+		return b.setRollout(key.name, row)
 	case store.KindConnection:
 		connection, err := Open[Connection](b.view.SharedKey, row, nil)
 		if b.connections.delete(key.name); connection != nil {

@@ -32,7 +32,7 @@ func SavePast(tx *store.Tx, shared *seal.Key, row store.Object, content any) err
 
 // Past is configuration as it was at an earlier revision.
 type Past struct {
-	// View has the rules of then, and of the bundles that were asked for the
+	// View has the rules and the rollouts of then, and of the bundles that were asked for the
 	// versions of then. All else in it is the present.
 	*View
 	// Editions has those of the tenants that existed.
@@ -46,8 +46,13 @@ type Past struct {
 func (v *View) Past(ctx context.Context, r store.Reader, revision int64, tenant string, wanted func(past *Past, bundle syntax.Scope) bool) (*Past, error) {
 	from := *v
 	from.rules, from.rulesByTenant = table[string, *Rule]{}, table[string, []*Rule]{}
+	from.rollouts, from.running = table[string, *Rollout]{}, table[string, []*Rollout]{}
 	b := newBuilder(nil, from, store.Head{History: v.History, Revision: revision})
 	past := &Past{View: b.view, Editions: map[string]string{}}
+	// If the version has been trimmed, so has the bundle's history up to it, which shows below.
+	b.findStaged = func(scope string, version int) (*store.BundleVersion, error) {
+		return r.BundleVersion(ctx, scope, version)
+	}
 	objects, err := r.PastObjects(ctx, tenant, revision)
 	for i := 0; i < len(objects) && err == nil; i++ {
 		if err = b.restore(past, objects[i]); err != nil {
@@ -94,6 +99,11 @@ func (b *builder) restore(past *Past, row store.PastObject) error {
 		var edition string
 		err = json.Unmarshal(plain, &edition)
 		past.Editions[row.Tenant] = edition
+	case store.KindRollout:
+		var rollout Rollout
+		if err = json.Unmarshal(plain, &rollout); err == nil {
+			err = b.putRollout(row.Name, &rollout)
+		}
 	case store.KindRule:
 		var rule Rule
 		if err = json.Unmarshal(plain, &rule); err == nil {

@@ -33,6 +33,8 @@ type View struct {
 	rulesByTenant table[string, []*Rule]
 	schemas       table[string, *Schema]
 	connections   table[string, *Connection]
+	rollouts      table[string, *Rollout]
+	running       table[string, []*Rollout] // by tenant
 	tenants       table[string, *Tenant]
 	tokens        table[string, *Token]
 	tokensByHash  table[TokenHash, *Token]
@@ -132,7 +134,8 @@ func slotOf(s syntax.Scope, rank int) slot {
 	return at
 }
 
-// AppendLayers appends the bundles that apply to a request, by rising rank.
+// AppendLayers appends the bundles that apply to a request, with the versions that
+// rollouts give its instance.
 // Its cost depends on the request's selectors, not on the number of bundles.
 func (v *View) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bundle {
 	named := request.Rank()
@@ -153,6 +156,9 @@ func (v *View) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bundle {
 				}
 			}
 		}
+	}
+	if request.Instance != "" {
+		return v.stage(layers, request)
 	}
 	return layers
 }

@@ -13,21 +13,20 @@ import (
 // such as a full disk.
 const retryInterval = time.Second
 
-// Once renders the present configuration of a query.
+// Once renders the present configuration of a query, without becoming a consumer.
 func Once(ctx context.Context, c *client.Client, q api.Query, f *File) error {
-	live, err := c.Live(ctx, q, client.LiveOptions{OnStatus: func(client.Status) {}})
+	live, err := c.Live(ctx, q, client.LiveOptions{Once: true, OnStatus: func(client.Status) {}})
 	if err != nil {
 		return err
 	}
-	live.Close()
 	return f.Apply(live.Snapshot())
 }
 
 // Follow keeps a file current until ctx ends, and then returns nil. It fails if
 // there is no configuration to start from, or when access is lost. Of any other
-// failure it tells once, and carries on.
+// failure it tells once, and carries on. It acknowledges how each attempt went.
 func Follow(ctx context.Context, c *client.Client, q api.Query, f *File) error {
-	live, err := c.Live(ctx, q, client.LiveOptions{OnStatus: f.tell})
+	live, err := c.Live(ctx, q, client.LiveOptions{ManualAck: true, OnStatus: f.tell})
 	if err != nil {
 		return err
 	}
@@ -42,7 +41,8 @@ func Follow(ctx context.Context, c *client.Client, q api.Query, f *File) error {
 			return fmt.Errorf("access has been lost, so %s is no longer kept current: %w", f.Path, err)
 		}
 		var retry <-chan time.Time
-		if err := f.Apply(snapshot); err != nil {
+		err := f.Apply(snapshot)
+		if live.Ack(snapshot, err); err != nil {
 			if retry = time.After(retryInterval); err.Error() != failure {
 				failure = err.Error()
 				f.Notef("revision %d: %s", snapshot.Revision(), failure)

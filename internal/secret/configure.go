@@ -81,7 +81,7 @@ func (s *Service) reconfigure(ctx context.Context, ch *access.Change, t target, 
 	save(ch, "secret.configure", changelog.SecretConfigured, secret, 0)
 	// Only a limit that is named removes versions. A lower default waits for the next put.
 	if req.MaxVersions != nil {
-		err = s.prune(ctx, ch, secret, secret.LatestVersion-t.kept(secret))
+		err = s.prune(ctx, ch, secret, t.outdated(secret))
 	}
 	return secret, now, cmp.Or(err, checkSpent(ctx, ch, secret))
 }

@@ -83,6 +83,9 @@ func (s *Service) destroyWhole(ctx context.Context, ch *access.Change, secret *s
 // apply returns the uses that lose their value.
 func (tr transition) apply(ctx context.Context, ch *access.Change, t target, number int, uses []Use) (broken []Use, err error) {
 	secret, err := t.find(ctx, ch.Reader)
+	if err == nil {
+		err = needNoRollout(secret)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -3,6 +3,8 @@ package secret
 import (
 	"context"
 
+	"github.com/go-json-experiment/json"
+
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/syntax"
@@ -19,14 +21,26 @@ type Purpose struct {
 	AnyHostIfRead bool
 }
 
+// Login is a loan of a password, with the user that the same version names, if any.
+type Login struct {
+	api.Loan
+	User string
+}
+
 // Use returns a secret that is to be sent to a host. The caller need not be
 // allowed to read it, so it must never see what this returns.
 func (s *Service) Use(ctx context.Context, c *access.Caller, tenant, path string, purpose Purpose) (api.Loan, error) {
-	return access.Do(c, ActionUse, path, func(a *access.Action) (api.Loan, error) {
+	login, err := s.UseLogin(ctx, c, tenant, path, purpose)
+	return login.Loan, err
+}
+
+// UseLogin is Use with the user.
+func (s *Service) UseLogin(ctx context.Context, c *access.Caller, tenant, path string, purpose Purpose) (Login, error) {
+	return access.Do(c, ActionUse, path, func(a *access.Action) (Login, error) {
 		a.RunID, a.Reason = purpose.RunID, "for "+purpose.To.String()
 		t, err := authorize(ctx, c, a, api.PermUse, tenant, path)
 		if err != nil {
-			return api.Loan{}, err
+			return Login{}, err
 		}
 		loan, err := s.lend(ctx, a, t)
 		if err != nil || purpose.AnyHostIfRead && c.Holds(api.PermRead, t.tenant.ID, t.path) {
@@ -50,16 +64,22 @@ func (s *Service) MayUse(ctx context.Context, c *access.Caller, tenant, path str
 
 // Lend returns the same as Use, to a caller who may read it.
 func (s *Service) Lend(ctx context.Context, c *access.Caller, tenant, path string) (api.Loan, error) {
-	return access.Do(c, actionRead, path, func(a *access.Action) (api.Loan, error) {
+	login, err := s.LendLogin(ctx, c, tenant, path)
+	return login.Loan, err
+}
+
+// LendLogin is Lend with the user.
+func (s *Service) LendLogin(ctx context.Context, c *access.Caller, tenant, path string) (Login, error) {
+	return access.Do(c, actionRead, path, func(a *access.Action) (Login, error) {
 		t, err := authorize(ctx, c, a, api.PermRead, tenant, path)
 		if err != nil {
-			return api.Loan{}, err
+			return Login{}, err
 		}
 		return s.lend(ctx, a, t)
 	})
 }
 
-func (s *Service) lend(ctx context.Context, a *access.Action, t target) (loan api.Loan, err error) {
+func (s *Service) lend(ctx context.Context, a *access.Action, t target) (loan Login, err error) {
 	loan.Revision = s.gate.Mirror.View().Revision
 	held, err := s.cache.get(ctx, t.tenant.ID, t.path, 0, false)
 	if err != nil {
@@ -75,7 +95,20 @@ func (s *Service) lend(ctx context.Context, a *access.Action, t target) (loan ap
 	}
 	loan.Version, loan.AllowedHosts, loan.ExpiresAt = secret.Version, terms.hostsOf(secret.Version), held.ExpiresAt()
 	loan.Value, err = valueOf(secret)
+	loan.User = userOf(secret)
 	return loan, err
+}
+
+// userOf reads the same fields as package client/postgres. An only field is the
+// password, whatever its name.
+func userOf(secret api.Secret) (user string) {
+	fields, _ := secret.Values.Fields() // valueOf reports that
+	for _, name := range [...]string{"user", "username"} {
+		if len(fields) > 1 && fields[name] != nil && json.Unmarshal(fields[name], &user) == nil {
+			break
+		}
+	}
+	return user
 }
 
 // ChangedAfter reports whether a secret has changed after a revision, or is gone. It

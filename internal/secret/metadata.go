@@ -66,7 +66,7 @@ func (t target) describe(ctx context.Context, r store.Reader, secret *store.Secr
 			m.Versions[i].State = stateAt(v.State, v.ExpiresAt, now)
 		}
 		m.Vault, m.CurrentVersion, m.MaxVersions = shownVault(secret.Vault), secret.CurrentVersion, t.kept(secret)
-		m.CreatedAt, m.UpdatedAt, m.Revision = secret.CreatedAt, secret.UpdatedAt, secret.Revision
+		m.StagedVersion, m.CreatedAt, m.UpdatedAt, m.Revision = secret.StagedVersion, secret.CreatedAt, secret.UpdatedAt, secret.Revision
 		if secret.TTL != 0 {
 			m.TTL = time.Duration(secret.TTL).String()
 		}

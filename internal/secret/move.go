@@ -145,6 +145,9 @@ func (m *PreparedMove) Commit(ctx context.Context, a *access.Action, rewrite fun
 
 func (m *PreparedMove) apply(ctx context.Context, ch *access.Change) error {
 	secret, err := m.find(ctx, ch.Reader)
+	if err == nil {
+		err = needNoRollout(secret)
+	}
 	if err != nil {
 		return err
 	}

@@ -81,6 +81,9 @@ func (s *Service) prepareAny(ctx context.Context, c *access.Caller, a *access.Ac
 	if req.Values, err = checkValues(req.Values); err != nil {
 		return nil, err
 	}
+	if req.Rollout, err = syntax.RolloutPlan(req.Rollout); err != nil {
+		return nil, err
+	}
 	if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
 		return nil, err
 	}
@@ -157,7 +160,7 @@ func (p *PreparedPut) plan(ctx context.Context, r store.Reader, now time.Time) (
 	if p.req.Vault != "" && storedVault(p.req.Vault) != secret.Vault {
 		return nil, api.Errorf(api.CodeConflict, "the secret %s is in the vault %s, and stays there unless it is moved", p.path, shownVault(secret.Vault))
 	}
-	return secret, cmp.Or(p.mayUse(secret.Vault), checkCAS(secret, p.req.CAS))
+	return secret, cmp.Or(p.mayUse(secret.Vault), needNoRollout(secret), checkCAS(secret, p.req.CAS))
 }
 
 // Rehearse checks the put against the secret as it is, and stores nothing.
@@ -213,8 +216,12 @@ func (p *PreparedPut) Apply(ctx context.Context, ch *access.Change) (written api
 	if err != nil {
 		return written, err
 	}
-	secret.CurrentVersion = v.Version
-	if err := cmp.Or(p.allowHosts(secret), p.prune(ctx, ch, secret, secret.LatestVersion-p.kept(secret))); err != nil {
+	if p.req.Rollout == nil {
+		secret.CurrentVersion = v.Version
+	} else {
+		kind, err = changelog.SecretStaged, p.startRollout(ch, secret)
+	}
+	if err := cmp.Or(err, p.allowHosts(secret), p.prune(ctx, ch, secret, p.outdated(secret))); err != nil {
 		return written, err
 	}
 	ch.SaveSecretVersion(secret.ID, v)

@@ -121,6 +121,12 @@ func (t target) kept(secret *store.Secret) int {
 	return cmp.Or(max(secret.MaxVersions, t.tenant.SecretDefaults.MaxVersions), defaultMaxVersions)
 }
 
+// outdated returns the highest version that is not kept. The one that is served always
+// is, however many have been staged since.
+func (t target) outdated(secret *store.Secret) int {
+	return min(secret.LatestVersion-t.kept(secret), secret.CurrentVersion-1)
+}
+
 // defaultTTL returns that of a secret's new versions, or 0.
 func (t target) defaultTTL(secret *store.Secret) time.Duration {
 	own, tenants := time.Duration(secret.TTL), time.Duration(0)

@@ -149,7 +149,7 @@ func (s *Server) serveMetrics(ctx context.Context, metrics http.Handler) error {
 }
 
 func (s *Server) listen(ctx context.Context, flag, addr string) (net.Listener, error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", addr)
+	listener, err := (&net.ListenConfig{Control: tuneListener}).Listen(ctx, "tcp", addr)
 	if err != nil {
 		return nil, fmt.Errorf("%w: choose another address with %s", err, flag)
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/keywell-project/keywell/internal/redis"
 	"github.com/keywell-project/keywell/internal/rekey"
 	"github.com/keywell-project/keywell/internal/retention"
+	"github.com/keywell-project/keywell/internal/rotation"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/sink"
@@ -113,8 +114,9 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	services.Secrets = secret.New(secret.Settings{Gate: gate, Redis: o.redis, Vaults: o.vaults, Delays: s.settings.Timers})
 	services.Keys = rekey.Service{Gate: gate}
 	services.Config = config.New(gate, services.Secrets, s.settings.RequireReview)
-	services.Hub = delivery.NewHub(gate, services.Config, s.settings.Heartbeat)
+	services.Hub = delivery.NewHub(gate, services.Config, services.Secrets, s.settings.Heartbeat)
 	services.Connections = connection.Service{Gate: gate, Secrets: services.Secrets, Guard: o.guard}
+	services.Rotations = rotation.New(gate, services.Secrets, services.Hub, o.guard)
 	services.Broker = broker.New(gate, services.Secrets, o.guard)
 	s.onStop(func() error {
 		services.Broker.Close()
@@ -146,10 +148,12 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	s.run(modes.run)
 	s.run(services.Sinks.Run)
 	s.run(services.Hub.Run)
+	s.run(func(ctx context.Context) { services.Hub.Steer(ctx, logger) })
 	s.run(services.Secrets.Run)
+	jobs := append(services.Secrets.Jobs(), services.Keys.Job(), services.Config.Job(), services.Rotations.Job())
 	s.run(func(ctx context.Context) {
 		timers := timer.Runner{DB: gate.DB, Lease: gate.Lease("timers"), Now: gate.Now, Logger: logger}
-		timers.Run(ctx, append(services.Secrets.Jobs(), services.Keys.Job(), services.Config.Job())...)
+		timers.Run(ctx, jobs...)
 	})
 	s.run(retention.Trimmer{Settings: s.settings.Retention, DB: gate.DB, Sinks: services.Sinks, Logger: logger, Now: gate.Now}.Run)
 	if s.settings.Snapshots.Every > 0 {

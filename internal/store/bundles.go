@@ -28,7 +28,7 @@ func (v *BundleVersion) columns() []any {
 const (
 	selectBundleVersion = `SELECT v.scope, v.version, v.etag, v.deleted, v.revision, v.created_at, v.created_by, v.author, v.reason,
 		v.base, v.published_at, v.published_by,
-		CASE WHEN v.draft = 1 THEN 'draft' WHEN v.version = b.current_version THEN 'published' ELSE 'deprecated' END, v.outline`
+		CASE WHEN v.draft = 1 THEN 'draft' WHEN v.draft = 2 THEN 'staged' WHEN v.version = b.current_version THEN 'published' ELSE 'deprecated' END, v.outline`
 	fromBundleVersions  = ` FROM bundles b JOIN bundle_versions v ON v.scope = b.scope`
 	selectCurrentBundle = selectBundleVersion + `, v.sealed_items` + fromBundleVersions + ` AND v.version = b.current_version`
 )
@@ -75,6 +75,11 @@ func (r Reader) AllDrafts(ctx context.Context) ([]BundleVersion, error) {
 	return all(ctx, r, (*BundleVersion).columns, selectDrafts)
 }
 
+// StagedBundles returns the versions that are in rollouts, with their items.
+func (r Reader) StagedBundles(ctx context.Context) ([]BundleVersion, error) {
+	return all(ctx, r, (*BundleVersion).columns, selectBundleVersion+`, v.sealed_items`+fromBundleVersions+` WHERE v.draft = 2`)
+}
+
 // LatestBundleVersion returns the highest number that a bundle has given out.
 func (r Reader) LatestBundleVersion(ctx context.Context, scope string) (int, error) {
 	latest, err := number(ctx, r, `SELECT coalesce(max(version), 0) FROM bundle_versions WHERE scope = $1`, scope)
@@ -82,16 +87,16 @@ func (r Reader) LatestBundleVersion(ctx context.Context, scope string) (int, err
 }
 
 // SaveBundleVersion adds a version, or replaces the draft of its number. Unless
-// it is a draft, it becomes the current one.
+// it is a draft or staged, it becomes the current one.
 func (tx *Tx) SaveBundleVersion(tenant string, v WholeBundleVersion) {
-	draft := v.State == api.BundleDraft
+	draft := map[api.BundleState]int64{api.BundleDraft: 1, api.BundleStaged: 2}[v.State]
 	tx.exec(`INSERT INTO bundle_versions (scope, version, etag, deleted, draft, base, revision, created_at, created_by, author, published_at, published_by, reason, outline, sealed_keys, sealed_items)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)
 		ON CONFLICT (scope, version) DO UPDATE SET etag = excluded.etag, draft = excluded.draft, revision = excluded.revision,
 		published_at = excluded.published_at, published_by = excluded.published_by, sealed_keys = excluded.sealed_keys, sealed_items = excluded.sealed_items`,
-		v.BundleID, v.Version, v.ETag, bit(v.Deleted), bit(draft), v.Base, v.Revision, micros(v.CreatedAt), v.CreatedBy, v.Author,
+		v.BundleID, v.Version, v.ETag, bit(v.Deleted), draft, v.Base, v.Revision, micros(v.CreatedAt), v.CreatedBy, v.Author,
 		micros(v.PublishedAt), v.PublishedBy, v.Reason, v.Outline, v.SealedKeys, v.Sealed)
-	if draft {
+	if draft != 0 {
 		tx.exec(`INSERT INTO bundles (scope, tenant, current_version, revision, kept_from) VALUES ($1, $2, 0, 0, 0) ON CONFLICT (scope) DO NOTHING`, v.BundleID, tenant)
 		return
 	}
@@ -99,7 +104,7 @@ func (tx *Tx) SaveBundleVersion(tenant string, v WholeBundleVersion) {
 		ON CONFLICT (scope) DO UPDATE SET current_version = excluded.current_version, revision = excluded.revision`, v.BundleID, tenant, v.Version, v.Revision)
 }
 
-// DiscardDraft makes a draft a version that was never published.
+// DiscardDraft makes a draft, or a staged version, one that was never published.
 func (tx *Tx) DiscardDraft(scope string, version int) {
 	tx.exec(`UPDATE bundle_versions SET draft = 0 WHERE scope = $1 AND version = $2`, scope, version)
 }

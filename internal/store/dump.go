@@ -23,7 +23,7 @@ func Tables() []Table {
 		table("cluster", "id history revision mark"),
 		table("keys", "owner version active wrapped"),
 		table("objects", "kind name tenant sealed"),
-		table("secrets", "tenant path id current_version latest_version max_versions vault ttl timed created_at updated_at last_read_at revision sealed_terms"),
+		table("secrets", "tenant path id current_version latest_version max_versions vault ttl timed created_at updated_at last_read_at revision sealed_terms staged_version"),
 		table("secret_versions", "secret_id version state created_at created_by deleted_at expires_at entry sealed"),
 		table("seen_entries", "name state seen_at"),
 		table("timers", "kind subject due_at attempts error tenant path data"),

@@ -13,6 +13,8 @@ const (
 	KindRule       Kind = "rule"
 	KindSchema     Kind = "schema"
 	KindConnection Kind = "connection"
+	KindRollout    Kind = "rollout"
+	KindRotation   Kind = "rotation"
 )
 
 // Object is a small thing that every node holds. Its content is sealed, so the

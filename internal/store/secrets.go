@@ -34,17 +34,19 @@ type Secret struct {
 	// SealedTerms are the settings that the database alone must not be able to
 	// change, or nil.
 	SealedTerms []byte
+	// StagedVersion is the one that is in a rollout, or 0.
+	StagedVersion int
 }
 
 const (
-	secretColumns = `tenant, path, id, current_version, latest_version, max_versions, vault, ttl, timed, created_at, updated_at, last_read_at, revision, sealed_terms`
+	secretColumns = `tenant, path, id, current_version, latest_version, max_versions, vault, ttl, timed, created_at, updated_at, last_read_at, revision, sealed_terms, staged_version`
 	selectSecrets = `SELECT ` + secretColumns + ` FROM secrets`
 )
 
 func (s *Secret) columns() []any {
 	return []any{
 		&s.Tenant, &s.Path, &s.ID, &s.CurrentVersion, &s.LatestVersion, &s.MaxVersions, &s.Vault, &s.TTL, flag{&s.Timed},
-		instant{&s.CreatedAt}, instant{&s.UpdatedAt}, instant{&s.LastReadAt}, &s.Revision, &s.SealedTerms,
+		instant{&s.CreatedAt}, instant{&s.UpdatedAt}, instant{&s.LastReadAt}, &s.Revision, &s.SealedTerms, &s.StagedVersion,
 	}
 }
 
@@ -109,12 +111,12 @@ func (r Reader) SecretVersions(ctx context.Context, id []byte) ([]api.VersionMet
 // SaveSecret stores s as changed by this write.
 func (tx *Tx) SaveSecret(s *Secret) {
 	s.UpdatedAt, s.Revision = tx.Now, tx.Revision
-	tx.exec(`INSERT INTO secrets (`+secretColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
+	tx.exec(`INSERT INTO secrets (`+secretColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)
 		ON CONFLICT (tenant, path) DO UPDATE SET current_version = excluded.current_version, latest_version = excluded.latest_version,
 			max_versions = excluded.max_versions, vault = excluded.vault, ttl = excluded.ttl, timed = excluded.timed,
-			updated_at = excluded.updated_at, revision = excluded.revision, sealed_terms = excluded.sealed_terms`,
+			updated_at = excluded.updated_at, revision = excluded.revision, sealed_terms = excluded.sealed_terms, staged_version = excluded.staged_version`,
 		s.Tenant, s.Path, s.ID, s.CurrentVersion, s.LatestVersion, s.MaxVersions, s.Vault, s.TTL, bit(s.Timed),
-		micros(s.CreatedAt), micros(s.UpdatedAt), micros(s.LastReadAt), s.Revision, s.SealedTerms)
+		micros(s.CreatedAt), micros(s.UpdatedAt), micros(s.LastReadAt), s.Revision, s.SealedTerms, s.StagedVersion)
 }
 
 // ResealSecretTerms stores a secret's SealedTerms, which is no change of it.

@@ -3,6 +3,8 @@
 package supervise
 
 import (
+	"cmp"
+	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -25,6 +27,7 @@ type child struct {
 
 	pid      int
 	alive    bool
+	killedBy syscall.Signal // 0 after an exit
 	tree     tree
 	terminal *terminal // nil without a controlling terminal
 }
@@ -72,7 +75,7 @@ func (c *child) start(program string, args, variables []string) (err error) {
 	// os/exec would wait for the child itself, and take nobody else's status.
 	pid, err := syscall.ForkExec(program, args, &syscall.ProcAttr{Env: variables, Files: []uintptr{0, 1, 2}, Sys: attributes})
 	if err == nil {
-		c.pid, c.alive = pid, true
+		c.pid, c.alive, c.killedBy = pid, true, 0
 	}
 	return err
 }
@@ -93,11 +96,25 @@ func (c *child) poll() bool {
 				c.terminal.childStopped(c.pid, status.StopSignal())
 			}
 		case status.Signaled():
-			c.alive, c.status = false, 128+int(status.Signal())
+			c.alive, c.status, c.killedBy = false, 128+int(status.Signal()), status.Signal()
 		default:
 			c.alive, c.status = false, status.ExitStatus()
 		}
 	}
+}
+
+// ending says how the child ended, once poll has returned false.
+func (c *child) ending() string {
+	if c.killedBy != 0 {
+		return "was killed by " + cmp.Or(unix.SignalName(c.killedBy), c.killedBy.String())
+	}
+	return fmt.Sprint("exited with status ", c.status)
+}
+
+// endedByKeyboard reports whether the child's end looks like Ctrl-C or Ctrl-\,
+// which do not come to us while it has the terminal.
+func (c *child) endedByKeyboard() bool {
+	return c.terminal != nil && (c.status == 128+int(unix.SIGINT) || c.status == 128+int(unix.SIGQUIT))
 }
 
 // forward sends a signal where it would have gone without us: the terminal's to

@@ -1,6 +1,7 @@
 package supervise
 
 import (
+	"fmt"
 	"os"
 	"os/signal"
 	"sync/atomic"
@@ -71,6 +72,14 @@ func (c *child) poll() bool {
 		c.status = *status
 	}
 	return status == nil
+}
+
+// ending says how the child ended, once poll has returned false.
+func (c *child) ending() string { return fmt.Sprint("exited with status ", c.status) }
+
+// endedByKeyboard reports whether Ctrl-C ended the child, which may be before we hear of it.
+func (c *child) endedByKeyboard() bool {
+	return windows.NTStatus(c.status) == windows.STATUS_CONTROL_C_EXIT
 }
 
 // forward has nothing to do: the console has told each of its processes.

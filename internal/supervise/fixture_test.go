@@ -93,8 +93,9 @@ func run(t *testing.T, s *servertest.Server, args ...string) *job {
 	return runWith(t, s, s.Settings.AdminToken, args...)
 }
 
+// runWith has no trials, unless args ask for them.
 func runWith(t *testing.T, s *servertest.Server, token string, args ...string) *job {
-	cmd := command(t, s, append([]string{"keywell", "run"}, args...)...)
+	cmd := command(t, s, append([]string{"keywell", "run", "--settle", "0"}, args...)...)
 	cmd.Env = append(cmd.Env, "KEYWELL_TOKEN="+token)
 	return start(t, cmd)
 }

@@ -140,6 +140,7 @@ func TestAnEnvironmentThatTheSystemRefusesIsUndone(t *testing.T) {
 	j.prints("and 66 more: restarting")
 	j.prints("argument list too long: going back")
 	j.up("1")
+	failsWith(t, s, "^cannot run probe: argument list too long$")
 	j.exits()
 }
 

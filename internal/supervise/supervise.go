@@ -25,6 +25,12 @@ type Settings struct {
 	OnChange Reaction
 	// Grace is the time between SIGTERM and SIGKILL.
 	Grace time.Duration
+	// Settle is how long the command must stay up after a start or a signal
+	// before its variables count as applied.
+	Settle time.Duration
+	// HealthURL, if set, must then answer with 2xx within HealthTimeout.
+	HealthURL     string
+	HealthTimeout time.Duration
 	// Allow has patterns, as [path.Match] reads them, of the protected variables
 	// that the configuration may set.
 	Allow []string
@@ -53,27 +59,30 @@ func (e *StartError) Status() int {
 	return 126
 }
 
-// Run runs the command until it ends other than for a restart, and returns its
-// exit status, or 128 plus the number of the signal that killed it. If access
-// is lost, it stops the command, which holds the secrets, and returns why. ctx
-// bounds only the wait for the first configuration.
+// Run runs the command until it ends other than for a restart or from a bad
+// change, and returns its exit status, or 128 plus the number of the signal that
+// killed it. If access is lost, it stops the command, which holds the secrets, and
+// returns why. ctx bounds only the wait for the first configuration.
 func Run(ctx context.Context, settings Settings) (status int, err error) {
 	// Linux ties a child's life to the thread that started it.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 
 	s := &supervisor{Settings: settings}
-	s.live, err = s.Client.Live(ctx, s.Query, client.LiveOptions{CacheFile: s.CacheFile, Check: s.check, OnStatus: s.tell})
+	if s.OnChange.ignore { // nobody would hear of a trial
+		s.Settle, s.HealthURL = 0, ""
+	}
+	s.live, err = s.Client.Live(ctx, s.Query, client.LiveOptions{
+		CacheFile: s.CacheFile, Check: s.check, OnStatus: s.tell, ManualAck: true, Once: s.OnChange.ignore,
+	})
 	if err != nil {
 		return 0, err
 	}
 	defer s.live.Close()
-	if s.OnChange.ignore {
-		s.live.Close()
-	}
 	// Until here a signal has its default effect, and no child to go to.
 	s.child = newChild()
 	defer s.child.close()
+	defer func() { s.trial.end() }()
 	return s.run()
 }
 
@@ -87,28 +96,49 @@ type supervisor struct {
 	wanted   environment
 	// running is the environment that the child was last given or told of.
 	running []string
+	trial   trial
+	// good is the environment to go back to: the last to pass its trial, else the first.
+	good []string
+	// rejection says why wanted failed its trial. It lasts until the variables change.
+	rejection error
 	// stopAsked says that a signal which normally ends a program has gone to the
 	// child, and spared the rest of its tree.
 	stopAsked bool
 }
 
+// outcome is why a child is no longer watched over.
+type outcome int
+
+const (
+	// ended is an end that is also run's.
+	ended outcome = iota
+	revoked
+	changed
+	// rejected is a change that has failed its trial. The child may be alive.
+	rejected
+)
+
 func (s *supervisor) run() (int, error) {
-	for {
-		if err := s.start(); err != nil {
+	for why := changed; ; {
+		if err := s.start(why); err != nil {
 			return 0, err
 		}
-		if !s.awaitRestart() {
+		why = s.watch()
+		s.trial.end()
+		switch why {
+		case ended:
 			if s.stopAsked {
 				s.stop() // a wrapper such as sh dies without passing the signal on
 			}
 			return s.child.status, nil
-		}
-		if err := s.snapshot.Err(); err != nil {
+		case revoked:
 			s.Notef("access has been lost: stopping %s", s.Command[0])
 			s.stop()
-			return 0, err
+			return 0, s.snapshot.Err()
+		case changed:
+			s.Notef("revision %d changed %s: restarting", s.snapshot.Revision(), s.changes())
+		case rejected: // reject has told the user
 		}
-		s.Notef("revision %d changed %s: restarting", s.snapshot.Revision(), s.changes())
 		if cancelled := s.stop(); cancelled {
 			return s.child.status, nil
 		}
@@ -116,17 +146,26 @@ func (s *supervisor) run() (int, error) {
 	}
 }
 
-// start uses the newest configuration, so changes during a restart merge. If
-// the system will not take that, it goes back to the one that last ran.
-func (s *supervisor) start() error {
+// start uses the newest configuration, so changes during a restart merge. If that
+// has been rejected, or the system will not take it, it uses the last good one.
+func (s *supervisor) start(why outcome) error {
 	if s.refresh(); s.snapshot.Err() != nil {
 		return s.snapshot.Err()
 	}
 	s.stopAsked = false
-	err := s.startWith(s.wanted.variables)
-	if err != nil && s.running != nil {
-		s.Notef("%v: going back to the last good configuration", err)
-		err = s.startWith(s.running)
+	if s.good == nil {
+		s.good = s.wanted.variables
+	} else if s.rejection == nil && (why == changed || !slices.Equal(s.wanted.variables, s.good)) {
+		err := s.startWith(s.wanted.variables)
+		if err == nil {
+			s.beginTrial(trial{ofChange: true, starting: true})
+			return nil
+		}
+		s.reject(s.wanted.variables, err)
+	}
+	err := s.startWith(s.good)
+	if err == nil {
+		s.beginTrial(trial{starting: true})
 	}
 	return err
 }
@@ -151,6 +190,9 @@ func (s *supervisor) refresh() {
 	before := s.wanted
 	s.snapshot = s.live.Snapshot()
 	s.wanted, _ = s.environment(s.snapshot) // it has passed check
+	if !slices.Equal(s.wanted.variables, before.variables) {
+		s.rejection = nil
+	}
 	for _, omission := range s.wanted.omissions {
 		if !slices.Contains(before.omissions, omission) {
 			s.Notef("%s", omission)
@@ -158,43 +200,70 @@ func (s *supervisor) refresh() {
 	}
 }
 
-// awaitRestart passes signals on until the child ends, or has to be stopped.
-func (s *supervisor) awaitRestart() (restart bool) {
+// watch passes signals on and acknowledges, until the child ends or has to be stopped.
+func (s *supervisor) watch() outcome {
 	// A restart must not revive a child that is shutting down. After SIGTERM it
 	// is; after an interrupt it may be, or may have chosen to go on.
 	var terminating bool
 	var interrupted <-chan time.Time
+	forward := func(sig os.Signal) {
+		if wholeGroup := s.child.forward(sig); endsPrograms(sig) {
+			terminating = terminating || sig == syscall.SIGTERM
+			interrupted = time.After(s.Grace)
+			s.stopAsked = s.stopAsked || !wholeGroup
+			s.trial.endAsked = true
+		}
+	}
 	for s.child.poll() {
-		outdated := s.snapshot.Outdated()
-		if terminating || interrupted != nil {
-			outdated = nil
+		outdated, settled, checked := s.snapshot.Outdated(), s.trial.settled, s.trial.checked
+		switch {
+		case terminating || interrupted != nil:
+			outdated, settled, checked = nil, nil, nil
+		case s.snapshot.Err() != nil:
+			return revoked
+		case s.rejection != nil || slices.Equal(s.wanted.variables, s.running):
+			s.acknowledge()
+		case s.OnChange.signal == 0:
+			return changed
+		case !s.trial.starting: // or it may have no handler yet, and die of the signal
+			s.Notef("revision %d changed %s: sending %s", s.snapshot.Revision(), s.changes(), s.OnChange.name)
+			s.running = s.wanted.variables
+			s.child.signal(s.OnChange.signal)
+			s.beginTrial(trial{ofChange: true})
+			continue
 		}
 		select {
 		case <-s.child.events:
 		case sig := <-s.child.signals:
-			if wholeGroup := s.child.forward(sig); endsPrograms(sig) {
-				terminating = terminating || sig == syscall.SIGTERM
-				interrupted = time.After(s.Grace)
-				s.stopAsked = s.stopAsked || !wholeGroup
-			}
+			forward(sig)
 		case <-interrupted:
 			interrupted = nil
 		case <-outdated:
 			s.refresh()
-			switch {
-			case s.snapshot.Err() != nil:
-				return s.child.poll()
-			case s.OnChange.ignore, slices.Equal(s.wanted.variables, s.running):
-			case s.OnChange.signal == 0:
-				return s.child.poll()
-			default:
-				s.Notef("revision %d changed %s: sending %s", s.snapshot.Revision(), s.changes(), s.OnChange.name)
-				s.running = s.wanted.variables
-				s.child.signal(s.OnChange.signal)
+		case <-settled:
+			if s.child.poll() {
+				s.settle()
 			}
+		case failure := <-checked:
+			if !s.child.poll() {
+				break
+			}
+			if failure != nil && s.trial.ofChange {
+				s.reject(s.running, failure)
+				return rejected
+			}
+			s.conclude(failure)
 		}
 	}
-	return false
+	// A service manager signals the child and us together.
+	for len(s.child.signals) > 0 {
+		forward(<-s.child.signals)
+	}
+	if !s.trial.ofChange || s.trial.endAsked || s.child.endedByKeyboard() {
+		return ended
+	}
+	s.reject(s.running, fmt.Errorf("%s %s after %s", s.Command[0], s.child.ending(), time.Since(s.trial.began).Round(time.Millisecond)))
+	return rejected
 }
 
 // pollInterval is for the end of a process whose parent is told of it, not we.

@@ -56,9 +56,9 @@ func inShell(t *testing.T, s *servertest.Server, line string) *job {
 func eachWayToRun(t *testing.T, test func(t *testing.T, s *servertest.Server, j *job), probe string) {
 	t.Parallel()
 	for name, line := range map[string]string{
-		"job":      "keywell run %s",
-		"script":   "bash -c 'keywell run %s; exit $?'",
-		"pipeline": "keywell run %s | (trap '' INT; cat)",
+		"job":      "keywell run --settle 0 %s",
+		"script":   "bash -c 'keywell run --settle 0 %s; exit $?'",
+		"pipeline": "keywell run --settle 0 %s | (trap '' INT; cat)",
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := startServer(t)
@@ -145,6 +145,17 @@ func TestCtrlCDuringARestartCancelsIt(t *testing.T) {
 	j.kill(child, unix.SIGKILL)
 	j.ends(137)
 	j.printed(1, "up A=")
+}
+
+func TestCtrlCDuringATrialEndsRun(t *testing.T) {
+	s := startServer(t)
+	j := onTerminal(t, command(t, s, "keywell", "run", "--settle", "1h", "sh", "-c", `echo "up A=$A pid=$$"; read line`))
+	j.up("1")
+	s.Set("global", `{"A": 2}`)
+	j.up("2")
+	j.types(ctrlC)
+	j.ends(130)
+	j.printed(0, "going back")
 }
 
 func TestARestartUndoesTheOldChildsTerminalModes(t *testing.T) {

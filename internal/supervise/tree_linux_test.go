@@ -22,7 +22,7 @@ func TestARestartStopsADaemonThatLeftTheGroup(t *testing.T) {
 
 func TestARestartSparesASidecarThatWasThereFirst(t *testing.T) {
 	s := startServer(t)
-	j := start(t, command(t, s, "sh", "-c", "A=sidecar probe deaf & read line; exec keywell run probe"))
+	j := start(t, command(t, s, "sh", "-c", "A=sidecar probe deaf & read line; exec keywell run --settle 0 probe"))
 	sidecar := j.up("sidecar")
 	j.types("go on\n")
 	j.up("1")
@@ -58,7 +58,7 @@ func TestAsPID1RunReapsOrphansRestartsAndForwardsSignals(t *testing.T) {
 			s := startServer(t)
 			// A process can be sent signal 0 until it has been reaped.
 			const script = `orphan=$(true & echo $!); while kill -0 $orphan 2>/dev/null; do :; done; echo "reaped by $PPID"; exec probe`
-			j := start(t, command(t, s, append(unshare, "keywell", "run", "sh", "-c", script)...))
+			j := start(t, command(t, s, append(unshare, "keywell", "run", "--settle", "0", "sh", "-c", script)...))
 			j.printsNext("reaped by 1")
 			j.up("1")
 			s.Set("global", `{"A": 2}`)

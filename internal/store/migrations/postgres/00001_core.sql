@@ -49,6 +49,7 @@ CREATE TABLE secrets (
     last_read_at    BIGINT  NOT NULL,
     revision        BIGINT  NOT NULL,
     sealed_terms    BYTEA,
+    staged_version  BIGINT  NOT NULL,
     PRIMARY KEY (tenant, path)
 );
 CREATE UNIQUE INDEX secrets_by_id ON secrets (tenant, id);
@@ -117,6 +118,8 @@ CREATE TABLE bundle_versions (
 );
 CREATE INDEX bundle_versions_by_time ON bundle_versions (published_at, revision);
 CREATE INDEX bundle_drafts ON bundle_versions (scope, version) WHERE draft = 1;
+-- A draft of 2 is in a rollout.
+CREATE INDEX bundles_staged ON bundle_versions (scope) WHERE draft = 2;
 
 CREATE TABLE past_objects (
     tenant     TEXT    NOT NULL COLLATE "C",

@@ -50,6 +50,7 @@ CREATE TABLE secrets (
     last_read_at    INTEGER NOT NULL,
     revision        INTEGER NOT NULL,
     sealed_terms    BLOB,
+    staged_version  INTEGER NOT NULL,
     PRIMARY KEY (tenant, path)
 ) STRICT, WITHOUT ROWID;
 CREATE UNIQUE INDEX secrets_by_id ON secrets (tenant, id);
@@ -118,6 +119,8 @@ CREATE TABLE bundle_versions (
 ) STRICT;
 CREATE INDEX bundle_versions_by_time ON bundle_versions (published_at, revision);
 CREATE INDEX bundle_drafts ON bundle_versions (scope, version) WHERE draft = 1;
+-- A draft of 2 is in a rollout.
+CREATE INDEX bundles_staged ON bundle_versions (scope) WHERE draft = 2;
 
 CREATE TABLE past_objects (
     tenant     TEXT    NOT NULL,

@@ -1,0 +1,69 @@
+package api
+
+import "time"
+
+// RotationStep is what a managed rotation is doing.
+type RotationStep string
+
+// The steps of a rotation, in their order.
+const (
+	// RotationOff is that of a secret that is not managed.
+	RotationOff  RotationStep = "off"
+	RotationIdle RotationStep = "idle"
+	// RotationSetting gives the idle role a new password, and checks that it logs in.
+	RotationSetting    RotationStep = "setting"
+	RotationPublishing RotationStep = "publishing"
+	// RotationWaiting lasts while a live consumer holds another version.
+	RotationWaiting RotationStep = "waiting"
+	// RotationGrace ends with the retirement of the old password.
+	RotationGrace RotationStep = "grace"
+)
+
+// RotationSettings say where a secret's password is checked, and when it changes.
+type RotationSettings struct {
+	// Type is [SourcePostgres]. The next four are as in a [Source].
+	Type     string `json:"type"`
+	Host     string `json:"host"`
+	Port     int    `json:"port,omitzero"`
+	Database string `json:"database"`
+	SSLMode  string `json:"sslmode,omitempty"`
+	// Roles are the two that take turns.
+	Roles []string `json:"roles"`
+	// Login is the path of a secret with a user and a password that may alter them.
+	Login string `json:"login"`
+	// Every is a duration such as 720h. Without it, rotations are only on demand.
+	Every string `json:"every,omitempty"`
+	// Grace is how long the old password works once the consumers have the new
+	// one. The default outlasts the caches of nodes and brokers.
+	Grace string `json:"grace,omitempty"`
+}
+
+// ConfigureRotation has a secret managed, or replaces all its settings for that.
+type ConfigureRotation struct {
+	Path     string           `json:"path"`
+	Settings RotationSettings `json:"settings"`
+}
+
+// Rotation is how the managed rotation of a secret stands. It holds no password.
+type Rotation struct {
+	Path     string           `json:"path"`
+	Step     RotationStep     `json:"step"`
+	Settings RotationSettings `json:"settings,omitzero"`
+	// Requested says that a rotation has been asked for, and has not published yet.
+	Requested bool `json:"requested"`
+	// Published counts the versions that it has made.
+	Published int `json:"published"`
+	// Version is the secret's current one. Role is the one that it names, if known.
+	Version int    `json:"version"`
+	Role    string `json:"role,omitempty"`
+	// RetireAt is the end of the grace, and NextAt when the schedule is next due.
+	RetireAt time.Time `json:"retireAt,omitzero"`
+	NextAt   time.Time `json:"nextAt,omitzero"`
+	// Error is why the step last failed. It is tried again.
+	Error string `json:"error,omitempty"`
+	// Holding counts the consumers that may hold another version, with those that
+	// have gone since this one came. Holders has up to 20 that the caller may see.
+	// Only a request for the state fills them in.
+	Holding int        `json:"holding"`
+	Holders []Consumer `json:"holders,omitempty"`
+}

@@ -1,0 +1,91 @@
+package cli_test
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/daemontest"
+	"github.com/keywell-project/keywell/internal/servertest"
+)
+
+// awaitConsumers returns once so many are in a state.
+func awaitConsumers(t *testing.T, s *servertest.Server, state api.ConsumerState, want int) {
+	t.Helper()
+	servertest.Eventually(t, fmt.Sprint(want, " are ", state), func() bool {
+		got := 0
+		for _, c := range servertest.Must(s.Admin.Consumers(t.Context(), api.Query{}, client.Page{})).Consumers {
+			if c.State == state {
+				got++
+			}
+		}
+		return got == want
+	})
+}
+
+// fragile exits at its start when MODE is bad.
+const fragile = `echo "started with $MODE"; [ "$MODE" != bad ] || exit 3; exec sleep 600`
+
+func TestABadChangeTouchesOnlyTheFirstStageOfTwentyPrograms(t *testing.T) {
+	t.Parallel()
+	first := servertest.Start(t, servertest.On(daemontest.Postgres(t).URL))
+	nodes := []user{adminOf(t, first), adminOf(t, first.Join())}
+	nodes[1].succeeds("config", "set", "--scope", "service=web", "MODE=good")
+	servertest.Eventually(t, "both nodes have it", func() bool { return strings.Contains(nodes[0].succeeds("resolve", "--service", "web"), "good") })
+	programs := map[string]*job{}
+	for i := range 20 {
+		name := fmt.Sprintf("web-%02d", i)
+		programs[name] = nodes[i%2].starts("run", "--service", "web", "--instance", name, "--", "sh", "-c", fragile)
+	}
+	awaitConsumers(t, first, api.ConsumerCurrent, 20)
+
+	_, stderr, status := nodes[0].try("", "config", "set", "--scope", "service=web", "MODE=bad", "--rollout", "10,50,100")
+	culprit := wantMatch(t, stderr, `stopped in stage 1 of 3, because an instance failed.*\n  (web-\d\d) \(web\) failed: sh exited with status 3`)
+	awaitConsumers(t, first, api.ConsumerCurrent, 20)
+	wantMatch(t, nodes[1].succeeds("rollout", "status"), `^service=web .* aborted +1 of 3 .*`+culprit)
+
+	touched := 0
+	for name, j := range programs {
+		servertest.WantCode(t, j.cmd.Process.Signal(os.Interrupt), "")
+		output := j.ends(130)
+		if strings.Contains(output, "restarting") {
+			touched++
+		} else if name == culprit {
+			t.Errorf("%s was named, but not touched", name)
+		}
+		if last := output[strings.LastIndex(output, "started with"):]; !strings.HasPrefix(last, "started with good") {
+			t.Errorf("%s ended on the bad value:\n%s", name, output)
+		}
+	}
+	if status != 1 || touched > 2 {
+		t.Errorf("the status is %d, and %d programs were touched", status, touched)
+	}
+}
+
+func TestAWaitPassesOnlyWhenEveryProgramHasTheChange(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t)
+	u, set := adminOf(t, s), func(args ...string) []string { return append([]string{"config", "set", "--scope", "global"}, args...) }
+	u.succeeds("secret", "put", "db", "password=1")
+	wantMatch(t, u.succeeds(set("MODE=good", "P=kvref://self/db", "--wait", "1m")...), `^No consumer is affected\.$`)
+	u.starts("run", "--instance", "a", "--settle", "500ms", "--", "sh", "-c", fragile)
+	awaitConsumers(t, s, api.ConsumerCurrent, 1)
+
+	wantMatch(t, u.succeeds("secret", "put", "db", "password=2", "--wait", "1m"), `^1 of 1 applied\.$`)
+	wantMatch(t, u.succeeds("consumers"), `^a +.* current +\d+ .* db@2`)
+	for range 2 { // the second changes nothing, and must not pass for that
+		u.fails(1, `only 0 of 1 applied, 1 failed:\n  a failed: sh exited with status 3`, set("MODE=bad", "--wait", "1m")...)
+	}
+	dir := t.TempDir()
+	u.succeeds("config", "export", "--dir", dir)
+	u.fails(1, `a failed: sh exited`, "apply", dir, "--wait", "1m")
+	wantMatch(t, u.succeeds("config", "rollback", "--scope", "global", "--version", "1", "--wait", "1m"), `^1 of 1 applied\.$`)
+	wantMatch(t, u.succeeds(set("MODE=new", "--rollout", "50", "--hold", "0s")...), `^Version 4 is rolled out\.$`)
+
+	u.starts("watch", "--instance", "silent")
+	awaitConsumers(t, s, api.ConsumerBehind, 1)
+	u.fails(1, `^  silent is behind$`, "secret", "rollback", "db", "--version", "1", "--wait", "100ms")
+}
