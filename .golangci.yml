@@ -97,10 +97,12 @@ linters:
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         edge:
-          files: ["**/internal/{edge,httpapi,grpcapi,vaultapi,springapi,ofrepapi}/*.go", "!$test"]
+          files: ["**/internal/{edge,httpapi,grpcapi,vaultapi,springapi,ofrepapi,console}/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/internal/edge
+            - github.com/keywell-project/keywell/internal/identity
+            - github.com/keywell-project/keywell/internal/seal
             - github.com/keywell-project/keywell/api
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/fileformat

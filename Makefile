@@ -11,10 +11,11 @@ test:
 	scripts/install-test-servers chromium
 	scripts/install-kafka
 	scripts/install-moto
-	scripts/install-oidc-provider
+	scripts/install-npm-tools oidc-provider
 	scripts/install-vault-clients
 	scripts/install-spring-client
-	scripts/install-ofrep-provider
+	scripts/install-npm-tools ofrep-provider
+	scripts/install-npm-tools console-tools
 	scripts/install-python-sdk
 	scripts/install-typescript-sdk
 	go test ./...
@@ -24,6 +25,7 @@ lint: $(GOLANGCI_LINT)
 	scripts/lint-proto
 	scripts/lint-python
 	scripts/lint-typescript
+	scripts/lint-console
 	go mod tidy -diff
 	GOOS=windows go build ./...
 	GOOS=darwin go build ./...

@@ -56,11 +56,13 @@ type AuditQuery struct {
 	Tenant   string
 	Since    time.Time
 	Until    time.Time
-	After    string
-	Limit    int
+	// NewestFirst turns the order of a page round. An export ignores it.
+	NewestFirst bool
+	After       string
+	Limit       int
 }
 
-// AuditPage is a page of audit records, oldest first.
+// AuditPage is a page of audit records, oldest first unless the query says otherwise.
 type AuditPage struct {
 	Records []AuditRecord `json:"records"`
 	Next    string        `json:"next"`

@@ -860,7 +860,7 @@ paths:
   /v1/audit:
     get:
       operationId: audit
-      summary: Read the audit log, oldest first
+      summary: Read the audit log
       tags: [access]
       parameters:
         - {name: actor, in: query, schema: {type: string}, description: A name or an id.}
@@ -869,6 +869,7 @@ paths:
         - {name: tenant, in: query, schema: {type: string}}
         - {name: since, in: query, schema: {type: string, format: date-time}, description: Inclusive.}
         - {name: until, in: query, schema: {type: string, format: date-time}, description: Exclusive.}
+        - {name: newestFirst, in: query, schema: {type: boolean}}
         - {$ref: "#/components/parameters/After"}
         - {$ref: "#/components/parameters/Limit"}
       responses:
@@ -966,6 +967,14 @@ paths:
         "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/Sink"}}}}
         default: {$ref: "#/components/responses/Error"}
 
+  /v1/nodes:
+    get:
+      operationId: listNodes
+      summary: List the nodes that have been seen in the last hour
+      tags: [operating]
+      responses:
+        "200": {description: OK, content: {application/json: {schema: {$ref: "#/components/schemas/NodeList"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/timers:
     get:
       operationId: listTimers
@@ -1407,6 +1416,7 @@ components:
       type: object
       properties:
         prefix: {type: string}
+        contains: {type: string, description: Text that the path has anywhere and in either case.}
         after: {type: string}
         limit: {type: integer, minimum: 0, maximum: 1000}
         expiresWithin: {$ref: "#/components/schemas/Duration"}
@@ -2676,3 +2686,18 @@ components:
         error: {type: string}
         holding: {type: integer}
         holders: {type: array, items: {$ref: "#/components/schemas/Consumer"}}
+    Node:
+      type: object
+      required: [name, version, revision, startedAt, seenAt, silent]
+      properties:
+        name: {type: string}
+        version: {type: string}
+        revision: {$ref: "#/components/schemas/Revision"}
+        startedAt: {$ref: "#/components/schemas/Time"}
+        seenAt: {$ref: "#/components/schemas/Time"}
+        silent: {type: boolean}
+    NodeList:
+      type: object
+      required: [nodes]
+      properties:
+        nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}

@@ -104,8 +104,10 @@ type RollbackSecret struct {
 // ListSecrets asks for a page of the paths that start with Prefix.
 type ListSecrets struct {
 	Prefix string `json:"prefix,omitempty"`
-	After  string `json:"after,omitempty"`
-	Limit  int    `json:"limit,omitzero"`
+	// Contains keeps only the paths with this text, in either case.
+	Contains string `json:"contains,omitempty"`
+	After    string `json:"after,omitempty"`
+	Limit    int    `json:"limit,omitzero"`
 	// ExpiresWithin and UnreadFor are durations. They keep only the secrets whose
 	// current version expires so soon, and those that nobody has read for so long.
 	ExpiresWithin string `json:"expiresWithin,omitempty"`

@@ -15,7 +15,11 @@ import (
 
 // Audit returns a page of the audit log, oldest first.
 func (c *Client) Audit(ctx context.Context, q api.AuditQuery) (api.AuditPage, error) {
-	return get[api.AuditPage](ctx, c, "/v1/audit", auditParams(q))
+	params := auditParams(q)
+	if q.NewestFirst {
+		params.Set("newestFirst", "true")
+	}
+	return get[api.AuditPage](ctx, c, "/v1/audit", params)
 }
 
 // ExportAudit writes the records that q selects to w, as [api.AuditJSONLines]

@@ -41,6 +41,11 @@ func (c *Client) ListTimers(ctx context.Context, onlyFailing bool, page Page) (a
 	return get[api.TimerList](ctx, c, "/v1/timers", params)
 }
 
+// ListNodes returns the nodes of the cluster.
+func (c *Client) ListNodes(ctx context.Context) (api.NodeList, error) {
+	return get[api.NodeList](ctx, c, "/v1/nodes", nil)
+}
+
 // RotateKey rotates the root key, or begins to rotate a tenant's data key.
 func (c *Client) RotateKey(ctx context.Context, req api.RotateKey) (api.KeyStatus, error) {
 	return post[api.KeyStatus](ctx, c, "/v1/keys/rotate", req)

@@ -124,6 +124,15 @@ func (g *Gate) CatchUp(ctx context.Context, revision int64) error {
 // changed by policies.
 func (c *Caller) HasToken() bool { return c.token != nil }
 
+// Policies returns the rights that the caller has, without their conditions.
+func (c *Caller) Policies() []api.Policy {
+	policies := make([]api.Policy, len(c.grants))
+	for i, g := range c.grants {
+		policies[i] = g.Policy
+	}
+	return policies
+}
+
 // RightsIn returns text that differs whenever policies change what the caller
 // may do in a tenant.
 func (c *Caller) RightsIn(tenant string) string {

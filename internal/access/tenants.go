@@ -262,13 +262,18 @@ func (g *Gate) Tenant(ctx context.Context, c *Caller, id string) (api.Tenant, er
 
 // Tenants lists the tenants that the caller may see.
 func (g *Gate) Tenants(c *Caller, after string, limit int) (api.TenantList, error) {
+	return g.FindTenants(c, "", after, limit)
+}
+
+// FindTenants is [Gate.Tenants] for those whose ids contain some text.
+func (g *Gate) FindTenants(c *Caller, search, after string, limit int) (api.TenantList, error) {
 	return Do(c, "tenant.list", "", func(*Action) (list api.TenantList, err error) {
 		if err := c.NeedRoleSomewhere("list tenants", api.RoleAuditor); err != nil {
 			return list, err
 		}
 		var visible []api.Tenant
 		for tenant := range g.Mirror.View().Tenants() {
-			if c.oversees(tenant.ID) {
+			if syntax.Contains(tenant.ID, search) && c.oversees(tenant.ID) {
 				visible = append(visible, tenant.Tenant)
 			}
 		}

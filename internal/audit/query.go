@@ -58,7 +58,7 @@ type found struct {
 	record *api.AuditRecord
 }
 
-// Query returns a page of records, oldest first. It has all of this node's so
+// Query returns a page of records. It has all of this node's so
 // far; another node's reads arrive within about a second.
 func (l *Log) Query(ctx context.Context, q api.AuditQuery) (api.AuditPage, error) {
 	limit, err := syntax.PageSize(q.Limit)
@@ -75,7 +75,11 @@ func (l *Log) Query(ctx context.Context, q api.AuditQuery) (api.AuditPage, error
 	if err := l.Drain(ctx); err != nil {
 		return api.AuditPage{}, err
 	}
-	matches, err := l.search(ctx, q, after, limit+1, l.readBlock)
+	search := l.search
+	if q.NewestFirst {
+		search = l.searchBack
+	}
+	matches, err := search(ctx, q, after, limit+1, l.readBlock)
 	if err != nil {
 		return api.AuditPage{}, err
 	}
@@ -103,12 +107,7 @@ func (l *Log) search(ctx context.Context, q api.AuditQuery, after position, want
 	if at := time.UnixMicro(after.micros); after.node != "" && at.After(q.Since) {
 		q.Since = at
 	}
-	var terms []term
-	for tag, value := range map[byte]string{tagAction: q.Action, tagTenant: q.Tenant, tagResource: q.Resource} {
-		if value != "" {
-			terms = append(terms, termOf(tag, []byte(value)))
-		}
-	}
+	terms := termsOf(q)
 	var matches []found
 	// Sorting waits until there is a full page, which tells where to stop.
 	trim := func() {
@@ -142,6 +141,16 @@ func (l *Log) search(ctx context.Context, q api.AuditQuery, after position, want
 	}
 	trim()
 	return matches, nil
+}
+
+// termsOf returns what a block's Bloom filter must have for a query.
+func termsOf(q api.AuditQuery) (terms []term) {
+	for tag, value := range map[byte]string{tagAction: q.Action, tagTenant: q.Tenant, tagResource: q.Resource} {
+		if value != "" {
+			terms = append(terms, termOf(tag, []byte(value)))
+		}
+	}
+	return terms
 }
 
 // summaries yields the blocks that overlap a span of time, by their first

@@ -3,10 +3,11 @@ package cli
 import (
 	"fmt"
 	"runtime"
-	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/keywell-project/keywell/internal/server"
 )
 
 func (a *app) version() *cobra.Command {
@@ -16,21 +17,13 @@ func (a *app) version() *cobra.Command {
 		Example: "  keywell version",
 		Args:    takes(),
 		RunE: func(*cobra.Command, []string) error {
-			version, platform := buildVersion(), runtime.GOOS+"/"+runtime.GOARCH
+			version, platform := server.Version(), runtime.GOOS+"/"+runtime.GOARCH
 			return a.printf(map[string]string{"version": version, "go": runtime.Version(), "platform": platform},
 				"keywell %s (%s, %s)", version, runtime.Version(), platform)
 		},
 	}
 	outputFlag(cmd, outputTable, outputJSON)
 	return cmd
-}
-
-// buildVersion is what the Go toolchain derived from the tag or the commit.
-func buildVersion() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }
 
 // help replaces cobra's, which answers an unknown command with a status of 0.

@@ -160,7 +160,7 @@ func (a *app) exportTo(dir string, bundles []api.Bundle) (map[string]declaredBun
 		}
 		files = append(files, file)
 		for _, item := range items {
-			if holdsCredential(item.Key, item.Value) {
+			if fileformat.HoldsCredential(item.Key, item.Value) {
 				credentials = append(credentials, item.Key+" in "+file.name)
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/fileformat"
 )
 
 // importResult names keys and never values, for any value that a file sets or
@@ -39,7 +40,7 @@ func (r *importResult) add(written api.BundleWritten) {
 			continue
 		}
 		bundle.Changed = append(bundle.Changed, change.Key)
-		if change.After.Type == api.TypeReference && holdsCredential(change.Key, change.Before.Value) {
+		if change.After.Type == api.TypeReference && fileformat.HoldsCredential(change.Key, change.Before.Value) {
 			r.exposed = append(r.exposed, change.Key)
 		}
 	}
@@ -55,7 +56,7 @@ func (a *app) warnOfClearCredentials(plan *importPlan, result importResult) {
 	var keys []string
 	for _, b := range plan.bundles {
 		for _, item := range b.Items {
-			if belongsInSecret(item) && !slices.Contains(keys, item.Key) {
+			if fileformat.BelongsInSecret(item) && !slices.Contains(keys, item.Key) {
 				keys = append(keys, item.Key)
 			}
 		}

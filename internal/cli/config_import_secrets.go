@@ -56,7 +56,7 @@ func (p *importPlan) moveCredentials(ctx context.Context, root string) error {
 			return err
 		}
 		for i, item := range b.Items {
-			if !belongsInSecret(item) {
+			if !fileformat.BelongsInSecret(item) {
 				continue
 			}
 			var present api.Item
@@ -69,33 +69,6 @@ func (p *importPlan) moveCredentials(ctx context.Context, root string) error {
 		}
 	}
 	return nil
-}
-
-// placeholderDefault matches ${NAME:default} and ${NAME:-default} inside a JSON
-// string, and takes the name and the default. ${NAME:?message} has none.
-var placeholderDefault = regexp.MustCompile(`\$\{([\w.-]+):[-=]?(|(?:[^?{}"\\]|\\.|\{[^{}"]*\})(?:[^{}"\\]|\\.|\{[^{}"]*\})*)\}`)
-
-// maxNestedDefaults bounds the passes over a value such as ${A:${B:default}}.
-const maxNestedDefaults = 8
-
-// belongsInSecret judges a value as it reads with the defaults of its
-// placeholders, and each default by its placeholder's name. Such a value moves
-// whole, so the program gets the text that the file had.
-func belongsInSecret(item api.Item) bool {
-	value := item.Value
-	for range maxNestedDefaults {
-		placeholders := placeholderDefault.FindAllSubmatch(value, -1)
-		if placeholders == nil {
-			break
-		}
-		for _, match := range placeholders {
-			if holdsCredential(string(match[1]), fmt.Appendf(nil, `"%s"`, match[2])) {
-				return true
-			}
-		}
-		value = placeholderDefault.ReplaceAll(value, []byte("$2"))
-	}
-	return holdsCredential(item.Key, value)
 }
 
 // move returns the reference that replaces item. present is what the bundle

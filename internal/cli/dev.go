@@ -12,12 +12,16 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/demo"
 	"github.com/keywell-project/keywell/internal/server"
 )
 
 const devWelcome = `Keywell is running at %s
 Its data and its root key are in %s
+The console is at %s
+`
 
+const devSteps = `
 Try this in another terminal:
 
   keywell secret put db/main password=hunter2
@@ -25,6 +29,16 @@ Try this in another terminal:
   keywell config set --scope env=prod db.pool=50
   keywell resolve --env prod --secrets
   keywell explain db.pool --env prod
+
+Press Ctrl-C to stop.
+`
+
+const demoSteps = `
+Open Delivery in the console, and try this in another terminal:
+
+  keywell secret put db/main user=shop password=rotated --wait 30s
+  keywell config set --scope env=prod db.pool=0 --rollout 10,50,100
+  keywell config set --scope env=prod db.pool=50 --rollout 10,50,100 --hold 3s
 
 Press Ctrl-C to stop.
 `
@@ -38,47 +52,60 @@ func (a *app) dev() *cobra.Command {
 It keeps its data between runs. The root key and the admin token lie beside the
 data, so use "keywell server" for secrets that matter.`,
 		Example: `  keywell dev
+  keywell dev --demo
   keywell dev --data ./scratch --listen 127.0.0.1:7451`,
 		Args: takes(),
 	}
 	flags := addServerFlags(cmd, "the `DIR` of the data (default: keywell/dev in your configuration directory)")
+	withDemo := cmd.Flags().Bool("demo", false, "fill it with a small company, whose services run in this process (default data: keywell/demo)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		settings, err := flags.settings()
 		if err != nil {
 			return err
 		}
+		name, welcome := "dev", devWelcome+devSteps
+		if *withDemo {
+			name, welcome = "demo", devWelcome+demoSteps
+		}
 		if settings.DataDir == "" {
-			if settings.DataDir, err = userFile("dev"); err != nil {
+			if settings.DataDir, err = userFile(name); err != nil {
 				return advise(err, "Name a directory for the data with --data.")
 			}
 		}
 		settings.Dev = true
 		settings.Logger = slog.New(slog.NewTextHandler(a.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-		return serve(cmd.Context(), settings, server.Start, func(ctx context.Context, url string) {
-			if err := a.devLogin(ctx, url, settings); err != nil {
+		if settings.RootKey != "" {
+			welcome = strings.Replace(welcome, "and its root key are", "is", 1)
+		}
+		stopDemo := func() {}
+		defer func() { stopDemo() }()
+		return serve(cmd.Context(), settings, server.Start, func(ctx context.Context, node *server.Server) error {
+			url := node.URL()
+			console := url + "/ui/"
+			token, err := devToken(ctx, url, settings)
+			if err == nil {
+				console = node.SignInLink(token) + " (the link signs you in, once)"
+				// Or else the commands to try would go to whichever server was current.
+				err = changeLogins(ctx, func(saved *logins) error { return a.makeCurrent(saved, url, token) })
+			}
+			if err != nil {
 				a.notef("warning: you are not logged in: %v. Run `keywell login %s`.", err, url)
 			}
-			a.warnOfOverrides(url)
-			welcome := devWelcome
-			if settings.RootKey != "" {
-				welcome = strings.Replace(welcome, "and its root key are", "is", 1)
+			if a.warnOfOverrides(url); *withDemo {
+				stop, err := demo.Run(ctx, client.Settings{Addr: url, Token: token})
+				if err != nil {
+					return err
+				}
+				stopDemo = stop
 			}
-			fmt.Fprintf(a.stdout, welcome, url, visible(settings.DataDir))
+			fmt.Fprintf(a.stdout, welcome, url, visible(settings.DataDir), console)
+			return nil
 		})
 	}
 	return cmd
 }
 
-// devLogin makes the dev server the current one, or else the commands to try
-// would go to whichever server was. It loses no other login.
-func (a *app) devLogin(ctx context.Context, url string, settings server.Settings) error {
-	token, err := devToken(ctx, url, settings)
-	if err != nil {
-		return err
-	}
-	return changeLogins(ctx, func(saved *logins) error { return a.makeCurrent(saved, url, token) })
-}
-
+// makeCurrent loses no other login.
 func (a *app) makeCurrent(saved *logins, url, token string) error {
 	// This server may have had another port before.
 	maps.DeleteFunc(saved.Tokens, func(_, other string) bool { return other == token })

@@ -17,6 +17,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/identity"
 )
 
 const providerTimeout = 15 * time.Second
@@ -88,7 +89,7 @@ func (a *app) deviceLogin(ctx context.Context, settings client.Settings, flags *
 		return ssoLogin{}, err
 	}
 	login := ssoLogin{TokenURL: config.Endpoint.TokenURL, ClientID: provider.ClientID, Audience: provider.Audience}
-	code, err := config.DeviceAuth(ctx, login.audienceOptions()...)
+	code, err := config.DeviceAuth(ctx, identity.AudienceOptions(login.ClientID, login.Audience)...)
 	if err != nil {
 		return login, providerError(err)
 	}
@@ -104,23 +105,8 @@ func (a *app) deviceLogin(ctx context.Context, settings client.Settings, flags *
 	return login.with(token), nil
 }
 
-// audienceOptions names the audience as the SDK does.
-func (l ssoLogin) audienceOptions() (options []oauth2.AuthCodeOption) {
-	if l.Audience != "" && l.Audience != l.ClientID {
-		options = append(options, oauth2.SetAuthURLParam("audience", l.Audience))
-	}
-	if strings.HasPrefix(l.Audience, "https://") || strings.HasPrefix(l.Audience, "urn:") {
-		options = append(options, oauth2.SetAuthURLParam("resource", l.Audience))
-	}
-	return options
-}
-
 func (l ssoLogin) with(token *oauth2.Token) ssoLogin {
-	l.Token, l.RefreshToken, l.RenewAt = token.AccessToken, token.RefreshToken, time.Time{}
-	// The JWT whose audience is the client itself is the ID token.
-	if id, _ := token.Extra("id_token").(string); id != "" && l.Audience == l.ClientID {
-		l.Token = id
-	}
+	l.Token, l.RefreshToken, l.RenewAt = identity.BearerOf(token, l.ClientID, l.Audience), token.RefreshToken, time.Time{}
 	if !token.Expiry.IsZero() {
 		l.RenewAt = token.Expiry.Add(-time.Until(token.Expiry) / 10)
 	}

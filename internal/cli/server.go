@@ -45,8 +45,9 @@ it, one is made and written to DIR/admin.token.`,
 func (a *app) serveLogging(ctx context.Context, settings server.Settings, start starter) error {
 	logger := slog.New(slog.NewJSONHandler(a.stderr, nil))
 	settings.Logger = logger
-	err := serve(ctx, settings, start, func(_ context.Context, url string) {
-		logger.Info("serving", "url", url, "data", settings.DataDir)
+	err := serve(ctx, settings, start, func(_ context.Context, node *server.Server) error {
+		logger.Info("serving", "url", node.URL(), "data", settings.DataDir)
+		return nil
 	})
 	if err == nil {
 		logger.Info("stopped")
@@ -164,17 +165,18 @@ type starter func(context.Context, server.Settings) (*server.Server, error)
 
 // serve runs a node until a signal or a failure stops it, and calls ready once
 // it serves.
-func serve(ctx context.Context, settings server.Settings, start starter, ready func(ctx context.Context, url string)) error {
+func serve(ctx context.Context, settings server.Settings, start starter, ready func(context.Context, *server.Server) error) error {
 	ctx, stop := untilStopped(ctx)
 	defer stop()
 	node, err := start(ctx, settings)
 	if err != nil {
 		return err
 	}
-	ready(ctx, node.URL())
-	select {
-	case <-ctx.Done():
-	case err = <-node.Failed():
+	if err = ready(ctx, node); err == nil {
+		select {
+		case <-ctx.Done():
+		case err = <-node.Failed():
+		}
 	}
 	return errors.Join(err, node.Stop())
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
@@ -83,17 +84,25 @@ func (s *Service) Get(ctx context.Context, c *access.Caller, id string, version 
 
 // List returns a page of the bundles that the caller may read.
 func (s *Service) List(c *access.Caller, after string, limit int) (api.BundleList, error) {
+	return s.Find(c, "", after, limit)
+}
+
+// Find is [Service.List] for those whose scopes contain some text.
+func (s *Service) Find(c *access.Caller, search, after string, limit int) (api.BundleList, error) {
 	return access.Do(c, "config.list", "", func(*access.Action) (list api.BundleList, err error) {
 		if err := c.MayListBundles(); err != nil {
 			return list, err
 		}
-		var visible []api.BundleVersion
+		var visible []*mirror.Bundle
 		for b := range s.gate.Mirror.View().Bundles() {
-			if b.BundleID > after && mayInspect(c, b.Scope) {
-				visible = append(visible, b.BundleVersion.BundleVersion)
+			if b.BundleID > after && syntax.Contains(b.BundleID, search) && mayInspect(c, b.Scope) {
+				visible = append(visible, b)
 			}
 		}
-		list.Bundles, list.Next, err = syntax.Page(visible, func(v api.BundleVersion) string { return v.BundleID }, after, limit)
+		visible, list.Next, err = syntax.Page(visible, func(b *mirror.Bundle) string { return b.BundleID }, after, limit)
+		for _, b := range visible {
+			list.Bundles = append(list.Bundles, b.BundleVersion.BundleVersion)
+		}
 		return list, err
 	})
 }

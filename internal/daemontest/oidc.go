@@ -43,6 +43,8 @@ type Provider struct {
 	// Lifetime is that of access tokens, in seconds. Claims are added to each.
 	Lifetime int            `json:"lifetime"`
 	Claims   map[string]any `json:"claims"`
+	// Redirect, if set, gives DeviceClient the flow of authorization codes, with PKCE, to there.
+	Redirect string `json:"redirect"`
 
 	t       testing.TB
 	process *Process

@@ -1,7 +1,7 @@
 // An OpenID provider for tests. oidc.go gives it its settings, and says what they mean.
 import Provider from 'oidc-provider';
 
-const { issuer, keys, secret, lifetime, claims } = JSON.parse(process.env.SETTINGS);
+const { issuer, keys, secret, lifetime, claims, redirect } = JSON.parse(process.env.SETTINGS);
 const withoutBrowser = { redirect_uris: [], response_types: [] };
 
 const provider = new Provider(issuer, {
@@ -10,10 +10,10 @@ const provider = new Provider(issuer, {
   clients: [
     { ...withoutBrowser, client_id: 'service', client_secret: secret, grant_types: ['client_credentials'] },
     {
-      ...withoutBrowser,
+      ...(redirect ? { redirect_uris: [redirect], response_types: ['code'] } : withoutBrowser),
       client_id: 'cli',
       token_endpoint_auth_method: 'none',
-      grant_types: ['urn:ietf:params:oauth:grant-type:device_code', 'refresh_token'],
+      grant_types: ['urn:ietf:params:oauth:grant-type:device_code', 'refresh_token', ...(redirect ? ['authorization_code'] : [])],
     },
   ],
   clientDefaults: { id_token_signed_response_alg: 'ES256' },

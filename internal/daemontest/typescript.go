@@ -21,3 +21,9 @@ func TypeScriptTools(t testing.TB) string {
 	t.Helper()
 	return installed(t, "typescript-tools")
 }
+
+// ConsoleTools returns a directory with Playwright and axe.
+func ConsoleTools(t testing.TB) string {
+	t.Helper()
+	return installed(t, "console-tools")
+}

@@ -227,37 +227,57 @@ func show(c *access.Caller, whole mirror.Culprit) (shown api.Consumer, visible b
 // Consumers returns a page of those, on all nodes, that have the selectors of q.
 func (h *Hub) Consumers(ctx context.Context, c *access.Caller, q api.Query, after string, limit int) (api.ConsumerList, error) {
 	return access.Do(c, "consumer.list", "", func(a *access.Action) (list api.ConsumerList, err error) {
-		q.Tenant = cmp.Or(q.Tenant, c.Tenant)
-		within, err := syntax.QueryScope(q)
-		if a.Resource = within.String(); err == nil && q.Tenant != "" {
-			_, err = a.Enter(ctx, q.Tenant)
-		}
+		all, err := h.visible(ctx, c, a, q)
 		if err != nil {
 			return list, err
 		}
-		h.roster.flush(ctx) // so that this node shows the acknowledgements that it has taken
-		all, err := h.survey(ctx, q.Tenant, func(one *consumer) bool {
-			scope := one.Scope
-			if tenant := h.mirror.View().Tenant(scope.Tenant); tenant != nil {
-				scope.Edition = cmp.Or(scope.Edition, tenant.Edition)
-			}
-			return c.Reaches(scope.Tenant) && within.Matches(scope) && strings.HasPrefix(one.Prefix, q.Prefix)
-		})
-		if err != nil {
-			return list, err
-		}
-		all = slices.DeleteFunc(all, func(s standing) bool {
-			_, visible := s.describe(c)
-			return !visible
-		})
-		page, next, err := syntax.Page(all, func(s standing) string {
-			return s.Scope.Tenant + " " + s.Scope.Service + " " + s.Scope.Instance + " " + s.id
-		}, after, limit)
-		list.Next = next
-		for _, s := range page {
-			shown, _ := s.describe(c)
-			list.Consumers = append(list.Consumers, shown)
+		all, list.Next, err = syntax.Page(all, func(l listed) string { return l.name }, after, limit)
+		for _, l := range all {
+			list.Consumers = append(list.Consumers, l.Consumer)
 		}
 		return list, err
 	})
+}
+
+// AllConsumers is every page of [Hub.Consumers].
+func (h *Hub) AllConsumers(ctx context.Context, c *access.Caller, q api.Query) ([]api.Consumer, error) {
+	return access.Do(c, "consumer.list", "", func(a *access.Action) (consumers []api.Consumer, err error) {
+		all, err := h.visible(ctx, c, a, q)
+		slices.SortFunc(all, func(a, b listed) int { return cmp.Compare(a.name, b.name) })
+		for _, l := range all {
+			consumers = append(consumers, l.Consumer)
+		}
+		return consumers, err
+	})
+}
+
+// listed is a consumer with its place in a list.
+type listed struct {
+	api.Consumer
+	name string
+}
+
+func (h *Hub) visible(ctx context.Context, c *access.Caller, a *access.Action, q api.Query) (found []listed, err error) {
+	q.Tenant = cmp.Or(q.Tenant, c.Tenant)
+	within, err := syntax.QueryScope(q)
+	if a.Resource = within.String(); err == nil && q.Tenant != "" {
+		_, err = a.Enter(ctx, q.Tenant)
+	}
+	if err != nil {
+		return nil, err
+	}
+	h.roster.flush(ctx) // so that this node shows the acknowledgements that it has taken
+	all, err := h.survey(ctx, q.Tenant, func(one *consumer) bool {
+		scope := one.Scope
+		if tenant := h.mirror.View().Tenant(scope.Tenant); tenant != nil {
+			scope.Edition = cmp.Or(scope.Edition, tenant.Edition)
+		}
+		return c.Reaches(scope.Tenant) && within.Matches(scope) && strings.HasPrefix(one.Prefix, q.Prefix)
+	})
+	for _, s := range all {
+		if shown, visible := s.describe(c); visible {
+			found = append(found, listed{shown, s.Scope.Tenant + " " + s.Scope.Service + " " + s.Scope.Instance + " " + s.id})
+		}
+	}
+	return found, err
 }

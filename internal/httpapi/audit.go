@@ -13,7 +13,7 @@ import (
 func (s Services) auditRoutes() []route {
 	const filters = "actor action resource tenant since until "
 	return []route{
-		private("GET", "/v1/audit", "audit.read", filters+pageParams, s.audit),
+		private("GET", "/v1/audit", "audit.read", filters+"newestFirst "+pageParams, s.audit),
 		private("GET", "/v1/audit/export", "audit.export", filters+"format", s.exportAudit),
 		private("GET", "/v1/audit/key", "audit.key", "", func(x *exchange) error { return x.reply(s.Gate.AuditKey(x.caller)) }),
 		private("POST", "/v1/audit/verify", "audit.verify", "", s.verifyAudit),
@@ -29,7 +29,7 @@ func (x *exchange) auditQuery() api.AuditQuery {
 
 func (s Services) audit(x *exchange) error {
 	q := x.auditQuery()
-	if x.badParam != nil {
+	if q.NewestFirst = x.flag("newestFirst"); x.badParam != nil {
 		return x.badParam
 	}
 	return x.reply(s.Gate.AuditRecords(x.ctx, x.caller, q))

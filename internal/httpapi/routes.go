@@ -82,6 +82,7 @@ func (s Services) routes() []route {
 		private("GET", "/v1/sinks", "sink.list", "", func(x *exchange) error { return x.reply(s.Sinks.List(x.ctx, x.caller)) }),
 		private("GET", "/v1/sinks/{id}/dead", "sink.dead", pageParams, s.deadLetters),
 		private("POST", "/v1/sinks/{id}/replay", "sink.replay", "", withIDAndBody(s.Sinks.Replay)),
+		private("GET", "/v1/nodes", "node.list", "", func(x *exchange) error { return x.reply(s.Gate.Nodes(x.ctx, x.caller)) }),
 		private("GET", "/v1/timers", "timer.list", "failing "+pageParams, s.timers),
 		private("GET", "/v1/keys", "key.status", "tenantId", s.keyStatus),
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),

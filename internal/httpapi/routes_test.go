@@ -77,6 +77,7 @@ var calls = append([]call{
 	{"GET /v1/sinks", "", "", "sink.list", "auditor"},
 	{"GET /v1/sinks/{id}/dead", "?limit=1", "", "sink.dead", ""},
 	{"POST /v1/sinks/{id}/replay", "", `{"dead":true}`, "sink.replay", ""},
+	{"GET /v1/nodes", "", "", "node.list", "auditor"},
 	{"GET /v1/timers", "?limit=1", "", "timer.list", ""},
 	{"POST /v1/keys/rotate", "", `{"tenant":"acme"}`, "key.rotate", ""},
 	{"GET /v1/keys", "?tenantId=acme", "", "key.status", ""},

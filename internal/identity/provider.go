@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"crypto/sha256"
@@ -192,21 +193,27 @@ func (p *provider) download(ctx context.Context) ([]byte, error) {
 	if p.JWKSURL != "" {
 		return p.get(ctx, p.JWKSURL)
 	}
+	found, err := p.discover(ctx)
+	if err = cmp.Or(err, checkKeyURL(found.Keys)); err != nil {
+		return nil, err
+	}
+	return p.get(ctx, found.Keys)
+}
+
+// discovery is what a provider says of itself.
+type discovery struct {
+	Issuer   string `json:"issuer"`
+	Keys     string `json:"jwks_uri"`
+	AuthURL  string `json:"authorization_endpoint"`
+	TokenURL string `json:"token_endpoint"`
+}
+
+func (p *provider) discover(ctx context.Context) (found discovery, err error) {
 	text, err := p.get(ctx, strings.TrimSuffix(p.Issuer.Issuer, "/")+"/.well-known/openid-configuration")
-	if err != nil {
-		return nil, err
+	if err == nil && (json.Unmarshal(text, &found) != nil || found.Issuer != p.Issuer.Issuer) {
+		err = fmt.Errorf("the provider calls itself %q", found.Issuer)
 	}
-	var discovered struct {
-		Issuer string `json:"issuer"`
-		Keys   string `json:"jwks_uri"`
-	}
-	if json.Unmarshal(text, &discovered) != nil || discovered.Issuer != p.Issuer.Issuer {
-		return nil, fmt.Errorf("the provider calls itself %q", discovered.Issuer)
-	}
-	if err := checkKeyURL(discovered.Keys); err != nil {
-		return nil, err
-	}
-	return p.get(ctx, discovered.Keys)
+	return found, err
 }
 
 func (p *provider) get(ctx context.Context, url string) ([]byte, error) {

@@ -14,11 +14,17 @@ import (
 // maxFolder bounds a folder's list, for Vault's clients ask for no pages.
 const maxFolder = 100_000
 
-// Folder returns, in order, the names directly under a path, or with "" at the top:
+// Entry is a name in a folder. One that ends in a slash is a folder, and has no summary.
+type Entry struct {
+	Name string
+	api.SecretSummary
+}
+
+// Folder returns, in order, what is directly under a path, or with "" at the top:
 // each secret that the caller may list, and with a slash each folder that has one.
 // A limit of 0 is none.
-func (s *Service) Folder(ctx context.Context, c *access.Caller, tenant, path, after string, limit int) ([]string, error) {
-	return access.Do(c, "secret.list", path, func(a *access.Action) (names []string, err error) {
+func (s *Service) Folder(ctx context.Context, c *access.Caller, tenant, path, after string, limit int) ([]Entry, error) {
+	return access.Do(c, "secret.list", path, func(a *access.Action) (entries []Entry, err error) {
 		t, err := a.Enter(ctx, tenant)
 		if err != nil {
 			return nil, err
@@ -31,30 +37,34 @@ func (s *Service) Folder(ctx context.Context, c *access.Caller, tenant, path, af
 			prefix += "/"
 		}
 		starts, err := c.Listable(t.ID)
-		if err != nil {
+		if err = cmp.Or(err, syntax.Line("after", after, syntax.MaxPath)); err != nil {
 			return nil, err
 		}
 		err = s.gate.DB.ReadNearby(ctx, func(r store.Reader) error {
-			names = nil
-			return walkFolder(ctx, r, t.ID, prefix, starts, func(path, name string) (taken, more bool) {
-				if taken = name <= after || c.Holds(api.PermList, t.ID, path); taken && name > after {
-					names = append(names, name)
+			entries = nil
+			return walkFolder(ctx, r, t.ID, prefix, after, starts, func(e Entry, path string) (taken, more bool) {
+				if taken = e.Name <= after || c.Holds(api.PermList, t.ID, path); taken && e.Name > after {
+					e.State = stateAt(e.State, e.ExpiresAt, s.gate.Now())
+					entries = append(entries, e)
 				}
-				return taken, len(names) < cmp.Or(limit, maxFolder+1) && len(names) <= maxFolder
+				return taken, len(entries) < cmp.Or(limit, maxFolder+1) && len(entries) <= maxFolder
 			})
 		})
-		if len(names) > maxFolder {
+		if len(entries) > maxFolder {
 			err = api.Errorf(api.CodeTooLarge, "the folder is over the limit of %d names: ask for pages, with after and limit", maxFolder)
 		}
-		return names, err
+		return entries, err
 	})
 }
 
-// walkFolder offers each path under prefix with its name there. Once one of a folder
+// walkFolder offers each path under prefix, from a name on, with its entry there. Once one of a folder
 // is taken, it leaps over the rest of that.
-func walkFolder(ctx context.Context, r store.Reader, tenant, prefix string, starts []string, offer func(path, name string) (taken, more bool)) error {
+func walkFolder(ctx context.Context, r store.Reader, tenant, prefix, from string, starts []string, offer func(e Entry, path string) (taken, more bool)) error {
 	const batch = 200
 	after := ""
+	if from != "" {
+		after = prefix + from
+	}
 	for _, start := range starts {
 		if strings.HasPrefix(prefix, start) {
 			start = prefix
@@ -62,7 +72,7 @@ func walkFolder(ctx context.Context, r store.Reader, tenant, prefix string, star
 			continue
 		}
 		for full := true; full; {
-			secrets, err := r.Secrets(ctx, tenant, start, after, batch)
+			secrets, err := r.Secrets(ctx, tenant, start, "", after, batch)
 			if err != nil {
 				return err
 			}
@@ -71,16 +81,16 @@ func walkFolder(ctx context.Context, r store.Reader, tenant, prefix string, star
 				if secret.Path <= after {
 					continue
 				}
-				name, isFolder := secret.Path[len(prefix):], false
-				if slash := strings.IndexByte(name, '/'); slash >= 0 {
-					name, isFolder = name[:slash+1], true
+				e, isFolder := Entry{secret.Path[len(prefix):], secret}, false
+				if slash := strings.IndexByte(e.Name, '/'); slash >= 0 {
+					e, isFolder = Entry{Name: e.Name[:slash+1]}, true
 				}
-				taken, more := offer(secret.Path, name)
+				taken, more := offer(e, secret.Path)
 				if !more {
 					return nil
 				}
 				if after = secret.Path; taken && isFolder {
-					after = prefix + name + "\x7f" // which sorts after every character of a path
+					after = prefix + e.Name + "\x7f" // which sorts after every character of a path
 				}
 			}
 		}

@@ -92,6 +92,9 @@ func (s *Service) list(ctx context.Context, c *access.Caller, tenant string, req
 		if req.Prefix, err = syntax.PathPrefix("prefix", req.Prefix); err != nil {
 			return list, err
 		}
+		if err := syntax.Line("contains", req.Contains, syntax.MaxPath); err != nil {
+			return list, err
+		}
 		if req.After, err = syntax.PathPrefix("after", req.After); err != nil {
 			return list, err
 		}
@@ -154,7 +157,7 @@ func fillPage(ctx context.Context, r store.Reader, tenant string, starts []strin
 			continue
 		}
 		for after, batch := req.After, max(req.Limit+1, 100); ; {
-			secrets, err := r.Secrets(ctx, tenant, start, after, batch)
+			secrets, err := r.Secrets(ctx, tenant, start, req.Contains, after, batch)
 			if err != nil {
 				return err
 			}

@@ -5,6 +5,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/keywell-project/keywell/internal/console"
 	"github.com/keywell-project/keywell/internal/edge"
 	"github.com/keywell-project/keywell/internal/grpcapi"
 	"github.com/keywell-project/keywell/internal/httpapi"
@@ -34,7 +35,10 @@ func otherProtocols(s httpapi.Services) []protocol {
 }
 
 func (s *Server) handler(services httpapi.Services) http.Handler {
-	own, others := httpapi.New(services), otherProtocols(services)
+	s.console = console.New(console.Services{
+		Door: services.Door, Secrets: services.Secrets, Config: services.Config, Hub: services.Hub, Rotations: services.Rotations, Sinks: services.Sinks,
+	})
+	own, others := httpapi.New(services), append(otherProtocols(services), protocol{console.Claims, s.console})
 	return edge.AllowOrigins(s.settings.AllowedOrigins, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for _, p := range others {
 			if p.claims(r) {

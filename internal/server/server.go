@@ -7,11 +7,13 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/keywell-project/keywell/internal/console"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/seal"
 )
@@ -24,13 +26,22 @@ type Server struct {
 	settings Settings
 	dir      *dataDir
 	listener net.Listener
-	tls      *identity.TLS // nil without TLS
+	tls      *identity.TLS    // nil without TLS
+	console  *console.Console // nil in a broker
 	// loaded says that the node has a cluster's state, if only from its snapshot.
 	loaded   bool
 	stopping atomic.Bool
 	failed   chan error
 	// undo has a step for each part that was started, to be run in reverse.
 	undo []func() error
+}
+
+// Version is what the Go toolchain derived from the tag or the commit.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
 }
 
 // Start returns once the node serves. ctx bounds only the start.
@@ -52,6 +63,9 @@ func (s *Server) URL() string {
 	}
 	return "http://" + s.listener.Addr().String()
 }
+
+// SignInLink returns an address of the console that signs in with a token, once.
+func (s *Server) SignInLink(token string) string { return s.URL() + s.console.Invite(token) }
 
 // Failed receives if the node stops listening by itself. Stop it then.
 func (s *Server) Failed() <-chan error { return s.failed }

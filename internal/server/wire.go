@@ -146,6 +146,7 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	s.run(gate.Audit.Run)
 	s.run(gate.Summarize)
 	s.run(modes.run)
+	s.run(func(ctx context.Context) { gate.Report(ctx, Version()) })
 	s.run(services.Sinks.Run)
 	s.run(services.Hub.Run)
 	s.run(func(ctx context.Context) { services.Hub.Steer(ctx, logger) })

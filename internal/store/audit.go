@@ -131,6 +131,14 @@ func (r Reader) AuditSummaries(ctx context.Context, after AuditBlock, since time
 		micros(after.FirstAt), after.Node, after.Sequence, micros(since), limit)
 }
 
+// EarlierAuditSummaries is [Reader.AuditSummaries] backwards, from before a block.
+func (r Reader) EarlierAuditSummaries(ctx context.Context, before AuditBlock, limit int) ([]AuditBlock, error) {
+	return all(ctx, r, func(b *AuditBlock) []any { return b.columns()[:5] },
+		`SELECT node, sequence, first_at, last_at, bloom FROM audit_blocks
+		WHERE (first_at, node, sequence) < ($1, $2, $3) ORDER BY first_at DESC, node DESC, sequence DESC LIMIT $4`,
+		micros(before.FirstAt), before.Node, before.Sequence, limit)
+}
+
 // notNull keeps the drivers from storing no bytes as NULL.
 func notNull(data []byte) []byte {
 	if data == nil {

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
@@ -82,8 +83,8 @@ func (r Reader) SecretsByID(ctx context.Context, tenant string, after []byte, li
 }
 
 // Secrets returns, in path order, up to limit secrets whose paths start with
-// prefix and follow after.
-func (r Reader) Secrets(ctx context.Context, tenant, prefix, after string, limit int) ([]api.SecretSummary, error) {
+// prefix, contain search in either case, and follow after.
+func (r Reader) Secrets(ctx context.Context, tenant, prefix, search, after string, limit int) ([]api.SecretSummary, error) {
 	// Paths are printable ASCII: DEL sorts after each of their characters and
 	// a space before. One lower bound lets the index start at the right place.
 	from := prefix
@@ -94,7 +95,8 @@ func (r Reader) Secrets(ctx context.Context, tenant, prefix, after string, limit
 		return []any{&s.Path, &s.CurrentVersion, &s.State, instant{&s.CreatedAt}, instant{&s.UpdatedAt}, instant{&s.ExpiresAt}, instant{&s.LastReadAt}}
 	}, `SELECT s.path, s.current_version, coalesce(v.state, 'none'), s.created_at, s.updated_at, coalesce(v.expires_at, 0), s.last_read_at
 		FROM secrets s LEFT JOIN secret_versions v ON v.secret_id = s.id AND v.version = s.current_version
-		WHERE s.tenant = $1 AND s.path >= $2 AND s.path < $3 ORDER BY s.path LIMIT $4`, tenant, from, prefix+"\x7f", limit)
+		WHERE s.tenant = $1 AND s.path >= $2 AND s.path < $3 AND lower(s.path) LIKE $5 ESCAPE '!' ORDER BY s.path LIMIT $4`,
+		tenant, from, prefix+"\x7f", limit, "%"+strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.ToLower(search))+"%")
 }
 
 // SecretVersion returns one version with its sealed values.

@@ -43,16 +43,33 @@ func PageSize(limit int) (int, error) {
 	return limit, nil
 }
 
-// Page cuts one page out of entries, which it reorders. It returns those whose
+// Page cuts one page out of entries. It returns those whose
 // names follow after, and the after of the next page if there is one.
 func Page[T any](entries []T, name func(T) string, after string, limit int) (page []T, next string, err error) {
 	if limit, err = PageSize(limit); err != nil {
 		return nil, "", err
 	}
-	entries = slices.DeleteFunc(entries, func(entry T) bool { return name(entry) <= after })
-	slices.SortFunc(entries, func(a, b T) int { return strings.Compare(name(a), name(b)) })
-	if len(entries) > limit {
-		entries, next = entries[:limit], name(entries[limit-1])
+	// Only the first limit+1 are kept, so a short page of many entries sorts few.
+	page, beyond := []T{}, ""
+	trim := func() {
+		if slices.SortFunc(page, func(a, b T) int { return strings.Compare(name(a), name(b)) }); len(page) > limit {
+			page, beyond = page[:limit+1], name(page[limit])
+		}
 	}
-	return append([]T{}, entries...), next, nil
+	for _, entry := range entries {
+		if n := name(entry); n > after && (beyond == "" || n < beyond) {
+			if page = append(page, entry); len(page) > 4*limit {
+				trim()
+			}
+		}
+	}
+	if trim(); len(page) > limit {
+		page, next = page[:limit], name(page[limit-1])
+	}
+	return page, next, nil
+}
+
+// Contains is how a search matches a name: anywhere, in either case.
+func Contains(name, search string) bool {
+	return search == "" || strings.Contains(strings.ToLower(name), strings.ToLower(search))
 }

@@ -107,12 +107,16 @@ func (x *exchange) writeMetadata() error {
 func (x *exchange) list() error {
 	// Vault takes a negative limit for none.
 	limit, _ := strconv.Atoi(x.params.Get("limit"))
-	names, err := x.Secrets.Folder(x.r.Context(), x.caller, x.tenant, x.path, x.params.Get("after"), max(limit, 0))
+	entries, err := x.Secrets.Folder(x.r.Context(), x.caller, x.tenant, x.path, x.params.Get("after"), max(limit, 0))
 	switch {
 	case err != nil:
-	case len(names) == 0:
+	case len(entries) == 0:
 		x.absent()
 	default:
+		names := make([]string, len(entries))
+		for i, e := range entries {
+			names[i] = e.Name
+		}
 		x.reply(http.StatusOK, object{"keys": names})
 	}
 	return err

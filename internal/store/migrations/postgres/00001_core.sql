@@ -150,6 +150,14 @@ CREATE TABLE leases (
     expires_at BIGINT  NOT NULL
 );
 
+CREATE TABLE nodes (
+    name       TEXT COLLATE "C" PRIMARY KEY,
+    version    TEXT NOT NULL,
+    revision   BIGINT NOT NULL,
+    started_at BIGINT NOT NULL,
+    seen_at    BIGINT NOT NULL
+);
+
 CREATE TABLE consumers (
     id        TEXT COLLATE "C" PRIMARY KEY,
     tenant    TEXT COLLATE "C" NOT NULL,

@@ -151,6 +151,14 @@ CREATE TABLE leases (
     expires_at INTEGER NOT NULL
 ) STRICT, WITHOUT ROWID;
 
+CREATE TABLE nodes (
+    name       TEXT PRIMARY KEY,
+    version    TEXT NOT NULL,
+    revision   INTEGER NOT NULL,
+    started_at INTEGER NOT NULL,
+    seen_at    INTEGER NOT NULL
+);
+
 CREATE TABLE consumers (
     id        TEXT PRIMARY KEY,
     tenant    TEXT NOT NULL,

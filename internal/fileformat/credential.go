@@ -1,10 +1,12 @@
-package cli
+package fileformat
 
 import (
 	"encoding/json"
+	"fmt"
 	"regexp"
 	"strings"
 
+	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -26,8 +28,8 @@ var (
 		`(?i)(^|[?&; ])(password|pwd|accountkey|sharedaccesskey)=([^&; $]|\$[^{])`)
 )
 
-// holdsCredential guesses whether an item belongs in a secret.
-func holdsCredential(key string, value json.RawMessage) bool {
+// HoldsCredential guesses whether an item belongs in a secret.
+func HoldsCredential(key string, value json.RawMessage) bool {
 	var decoded any
 	decoder := json.NewDecoder(strings.NewReader(string(value)))
 	decoder.UseNumber()
@@ -69,4 +71,31 @@ func standsIn(text string) bool {
 		return true
 	}
 	return strings.HasPrefix(text, syntax.ReferencePrefix) || strings.HasPrefix(text, "${") && strings.HasSuffix(text, "}")
+}
+
+// placeholderDefault matches ${NAME:default} and ${NAME:-default} inside a JSON
+// string, and takes the name and the default. ${NAME:?message} has none.
+var placeholderDefault = regexp.MustCompile(`\$\{([\w.-]+):[-=]?(|(?:[^?{}"\\]|\\.|\{[^{}"]*\})(?:[^{}"\\]|\\.|\{[^{}"]*\})*)\}`)
+
+// maxNestedDefaults bounds the passes over a value such as ${A:${B:default}}.
+const maxNestedDefaults = 8
+
+// BelongsInSecret judges a value as it reads with the defaults of its
+// placeholders, and each default by its placeholder's name. Such a value moves
+// whole, so the program gets the text that the file had.
+func BelongsInSecret(item api.Item) bool {
+	value := item.Value
+	for range maxNestedDefaults {
+		placeholders := placeholderDefault.FindAllSubmatch(value, -1)
+		if placeholders == nil {
+			break
+		}
+		for _, match := range placeholders {
+			if HoldsCredential(string(match[1]), fmt.Appendf(nil, `"%s"`, match[2])) {
+				return true
+			}
+		}
+		value = placeholderDefault.ReplaceAll(value, []byte("$2"))
+	}
+	return HoldsCredential(item.Key, value)
 }

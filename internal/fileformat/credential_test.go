@@ -1,4 +1,4 @@
-package cli
+package fileformat
 
 import (
 	"encoding/json"
@@ -16,7 +16,7 @@ func TestCredentialsAreToldByTheLastWordsOfTheirKeys(t *testing.T) {
 			credentials.username bypass compass key cache.key sort_key public_key keyspace AWS_ACCESS_KEY_ID secretary user`,
 	} {
 		for key := range strings.FieldsSeq(keys) {
-			if got := holdsCredential(key, json.RawMessage(`"x"`)); got != want {
+			if got := HoldsCredential(key, json.RawMessage(`"x"`)); got != want {
 				t.Errorf("%s: got %t", key, got)
 			}
 		}
@@ -50,7 +50,7 @@ func TestOnlyValuesThatCanBeCredentialsAreMoved(t *testing.T) {
 		{"DATABASE_URL", `"postgres://app@db:5432/main?owner=a@b"`, false},
 		{"DATABASE_URL", `"postgres://app:${PASSWORD}@db/main"`, false},
 	} {
-		if got := holdsCredential(c.key, json.RawMessage(c.value)); got != c.want {
+		if got := HoldsCredential(c.key, json.RawMessage(c.value)); got != c.want {
 			t.Errorf("%s = %s: got %t", c.key, c.value, got)
 		}
 	}
