@@ -103,17 +103,26 @@ func needRoomForDraft(ctx context.Context, ch *access.Change, id string) error {
 	return err
 }
 
+// Reviewed returns an environment that a scope reaches and that requires review, or "".
+func (s *Service) Reviewed(scope syntax.Scope) string {
+	for _, env := range s.reviewed {
+		if scope.Env == "" || scope.Env == env {
+			return env
+		}
+	}
+	return ""
+}
+
 // needReview refuses a plan that would reach a reviewed environment with only
 // one person's say.
 func (s *Service) needReview(p *plan) error {
-	i := slices.IndexFunc(s.reviewed, func(env string) bool { return p.scope.Env == "" || p.scope.Env == env })
-	switch {
-	case i < 0 || p.idle() || p.draft || p.upkeep:
+	switch env := s.Reviewed(p.scope); {
+	case env == "" || p.idle() || p.draft || p.upkeep:
 		return nil
 	case p.publishes == nil:
-		return api.Errorf(api.CodeReviewRequired, "the bundle %s reaches %s, which requires review: write a draft, and have someone else publish it", p.id, s.reviewed[i])
+		return api.Errorf(api.CodeReviewRequired, "the bundle %s reaches %s, which requires review: write a draft, and have someone else publish it", p.id, env)
 	case p.publishes.Author == p.author:
-		return api.Errorf(api.CodeReviewRequired, "the bundle %s reaches %s, which requires review: someone other than the draft's author must publish it", p.id, s.reviewed[i])
+		return api.Errorf(api.CodeReviewRequired, "the bundle %s reaches %s, which requires review: someone other than the draft's author must publish it", p.id, env)
 	}
 	return nil
 }

@@ -140,7 +140,8 @@ func TestOnlyWhatWasReviewedIsStoredAndUntouchedValuesKeepTheirBytes(t *testing.
 
 	form = newRow("a", "1")
 	b.send("bundle?scope=env=prod", form).has(http.StatusOK, "requires review")
-	b.send("", b.confirmed(form, "draft")).has(http.StatusForbidden, "someone other than the draft's author")
+	b.send("", b.confirmed(form, "draft")).has(http.StatusOK, "Stored draft 1")
+	b.send("", b.confirmed(url.Values{}, "save")).has(http.StatusForbidden, "someone other than the draft's author")
 	other := signedIn(t, s, s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleEditor, Envs: []string{"prod"}}}).Text).send(b.at.String(), nil)
 	other.send("", other.confirmed(url.Values{}, "save")).has(http.StatusOK, "Stored version 1 of env=prod")
 }

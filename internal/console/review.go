@@ -58,14 +58,11 @@ func one(written api.BundleWritten, err error) (api.ChangeSetWritten, error) {
 // redirects, and says so. Otherwise r has the review, or the page has a problem, or both.
 func (v *visit) propose(r *review, write func(terms) (api.ChangeSetWritten, error)) (made bool, err error) {
 	t := terms{Options: config.Options{DryRun: true, Force: v.get("force") != ""}}
-	if r.ChangeSetWritten, err = write(t); api.CodeOf(err) == api.CodeReviewRequired && r.MayDraft {
-		r.MustDraft, t.Draft = true, true
-		r.ChangeSetWritten, err = write(t)
-	}
+	tried, err := write(t)
 	if err != nil {
-		r.ChangeSetWritten = api.ChangeSetWritten{}
 		return false, v.note(err)
 	}
+	r.ChangeSetWritten = tried
 	v.describe(r)
 	switch button := v.r.PostForm.Get("do"); {
 	case button != "save" && button != "draft":
@@ -91,6 +88,9 @@ func (v *visit) describe(r *review) {
 	sum := sha256.New()
 	for _, b := range r.Bundles {
 		_ = json.NewEncoder(sum).Encode([]any{b.BundleID, b.ETag}) // a hash takes all
+		if scope, _ := syntax.ParseScope(b.BundleID); r.MayDraft && v.Config.Reviewed(scope) != "" {
+			r.MustDraft = true
+		}
 		for _, change := range b.Changes {
 			if fmt.Fprintf(sum, "%q", change.Key); change.After == nil {
 				continue

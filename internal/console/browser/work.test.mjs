@@ -94,7 +94,7 @@ test("an edit shows violations in place, then its diff and reach, and can be rol
   await inspect(page, "violation");
   await page.getByLabel("Value of db.pool").fill("12");
   await page.getByLabel("Remove tracing.sample").check();
-  await page.getByLabel("New key").fill("zip");
+  await page.getByLabel("New key", { exact: true }).fill("zip");
   await page.getByLabel("Type of the new key").selectOption("string");
   await page.getByLabel("Value of the new key").fill("90210");
   await press(page, "Review the changes");
@@ -227,7 +227,7 @@ test("markup in keys, values, reasons and names stays text", async (t) => {
     assert.ok((await page.locator("main").textContent()).includes("</code><img src"), page.url());
     assert.equal(await page.locator("main img, main u").count(), 0, page.url());
   };
-  await page.getByLabel("New key").fill(markup);
+  await page.getByLabel("New key", { exact: true }).fill(markup);
   await page.getByLabel("Value of the new key").fill(markup);
   await press(page, "Review the changes");
   await check();
