@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/config"
@@ -36,7 +37,7 @@ type cell struct {
 func (v *visit) compare() error {
 	d := struct {
 		config.Selectors
-		Across             string
+		Across, Names      string
 		Columns            []column
 		Rows               []compared
 		Total, Differences int
@@ -53,6 +54,7 @@ func (v *visit) compare() error {
 		names, v.problem = nil, api.Errorf(api.CodeInvalid, "the columns are over the limit of %d", maxColumns)
 	}
 	rows := map[string]compared{}
+	d.Names = strings.Join(names, ", ")
 	for _, name := range names {
 		d.Columns = append(d.Columns, v.column(d.Across, name))
 	}
