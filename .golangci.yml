@@ -33,17 +33,19 @@ linters:
           list-mode: strict
           allow: [$gostd, github.com/keywell-project/keywell/api]
         store:
-          files: ["**/internal/store/*.go", "**/internal/syntax/*.go", "**/internal/durable/*.go", "!$test"]
+          files: ["**/internal/store/*.go", "**/internal/syntax/*.go", "**/internal/durable/*.go", "**/internal/span/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/span
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
         base:
-          files: ["**/internal/{seal,changelog,mirror,audit,lease,redis,outbound,expression,identity,timer,vault,fileformat,fetch}/*.go", "!$test"]
+          files: ["**/internal/{seal,changelog,mirror,audit,lease,redis,outbound,expression,identity,timer,vault,fileformat,fetch,telemetry}/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/durable
             - github.com/keywell-project/keywell/internal/store
@@ -66,6 +68,7 @@ linters:
           allow:
             - github.com/keywell-project/keywell/api
             - github.com/keywell-project/keywell/client
+            - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/durable
             - github.com/keywell-project/keywell/internal/store
@@ -90,6 +93,7 @@ linters:
             - github.com/keywell-project/keywell/internal/backup
             - github.com/keywell-project/keywell/internal/retention
             - github.com/keywell-project/keywell/internal/metrics
+            - github.com/keywell-project/keywell/internal/telemetry
             - github.com/keywell-project/keywell/internal/rekey
             - github.com/keywell-project/keywell/internal/connection
             - github.com/keywell-project/keywell/internal/broker
@@ -104,6 +108,7 @@ linters:
             - github.com/keywell-project/keywell/internal/identity
             - github.com/keywell-project/keywell/internal/seal
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/fileformat
             - github.com/keywell-project/keywell/internal/access
@@ -114,6 +119,7 @@ linters:
             - github.com/keywell-project/keywell/internal/backup
             - github.com/keywell-project/keywell/internal/retention
             - github.com/keywell-project/keywell/internal/metrics
+            - github.com/keywell-project/keywell/internal/telemetry
             - github.com/keywell-project/keywell/internal/rekey
             - github.com/keywell-project/keywell/internal/connection
             - github.com/keywell-project/keywell/internal/broker

@@ -15,6 +15,7 @@ import (
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/seal"
+	"github.com/keywell-project/keywell/internal/span"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
@@ -193,6 +194,7 @@ func (ch *Change) Outcome() int64 {
 // this node serves that revision.
 func (a *Action) Commit(ctx context.Context, fn func(context.Context, *Change) error) (revision int64, err error) {
 	c := a.caller
+	c.wrote = true
 	if outage := c.gate.Mirror.Outage(); outage != nil {
 		return 0, outage.Refusal()
 	}
@@ -234,7 +236,9 @@ func (a *Action) Commit(ctx context.Context, fn func(context.Context, *Change) e
 		c.gate.Committed()
 	}
 	// The write stands even if the log cannot be read back just now.
-	_, _ = c.gate.Mirror.Await(context.WithoutCancel(ctx), revision)
+	catchingUp := span.Start(ctx, "catch up")
+	_, behind := c.gate.Mirror.Await(context.WithoutCancel(ctx), revision)
+	_ = catchingUp.End(behind)
 	return revision, nil
 }
 

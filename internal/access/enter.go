@@ -47,6 +47,7 @@ func (a *Action) Enter(ctx context.Context, id string) (*mirror.Tenant, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.tenant = tenant.ID
 	if err := needActive(&tenant.Tenant); err != nil {
 		return nil, err
 	}

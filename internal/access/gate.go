@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -93,6 +94,20 @@ type Caller struct {
 	audited bool
 	// summarized says that its refusal is only counted, with others like it.
 	summarized bool
+	// tenant is that of its last action, and wrote says that one has tried to commit.
+	tenant string
+	wrote  bool
+}
+
+// Doings are what a request has been about, for telemetry.
+type Doings struct {
+	Tenant, Env, Service string
+	Wrote, Summarized    bool
+}
+
+// Doings returns those so far.
+func (c *Caller) Doings() Doings {
+	return Doings{cmp.Or(c.tenant, c.Tenant), c.resolving.Env, c.resolving.Service, c.wrote, c.summarized}
 }
 
 // NewCaller returns a caller who is nobody yet.

@@ -67,6 +67,7 @@ type Log struct {
 	// reached is a sequence that this node has seen its chain commit.
 	reached atomic.Int64
 	mishaps mishaps
+	failing atomic.Bool
 }
 
 // Open opens the journal, and takes over the audit records of DB's writes.
@@ -87,12 +88,31 @@ func Open(settings Settings) (*Log, error) {
 // Append returns once the record is with the operating system. If it fails,
 // what was to be audited must not be served.
 func (l *Log) Append(record *api.AuditRecord) error {
-	if err := l.journal.append(record); err != nil {
+	err := l.journal.append(record)
+	if l.failing.Load() != (err != nil) {
+		l.failing.Store(err != nil)
+	}
+	if err != nil {
 		l.mishaps.refused.Add(1)
 		return fmt.Errorf("%w: %w", api.Errorf(api.CodeUnavailable, "the audit journal cannot be written, so nothing is served"), err)
 	}
 	return nil
 }
+
+// Backlog returns the size of the records that the database does not have yet.
+func (l *Log) Backlog() (bytes int64) {
+	segments, open := l.journal.waiting()
+	if open != nil {
+		segments = append(segments, open)
+	}
+	for _, s := range segments {
+		bytes += s.size()
+	}
+	return bytes
+}
+
+// Failing reports whether the last record was refused.
+func (l *Log) Failing() bool { return l.failing.Load() }
 
 func (l *Log) key() chainKey { return newChainKey(l.Mirror.View().AuditKey) }
 

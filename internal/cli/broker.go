@@ -34,7 +34,7 @@ only the permission use.`,
 		if err != nil {
 			return err
 		}
-		return a.serveLogging(cmd.Context(), settings, func(ctx context.Context, settings server.Settings) (*server.Server, error) {
+		return a.serveLogging(cmd.Context(), f.logLevel, settings, func(ctx context.Context, settings server.Settings) (*server.Server, error) {
 			return server.StartBroker(ctx, settings, upstream)
 		})
 	}

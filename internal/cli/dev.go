@@ -73,7 +73,7 @@ data, so use "keywell server" for secrets that matter.`,
 			}
 		}
 		settings.Dev = true
-		settings.Logger = slog.New(slog.NewTextHandler(a.stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+		settings.Logger = slog.New(slog.NewTextHandler(a.stderr, &slog.HandlerOptions{Level: flags.logLevel}))
 		if settings.RootKey != "" {
 			welcome = strings.Replace(welcome, "and its root key are", "is", 1)
 		}

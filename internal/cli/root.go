@@ -87,6 +87,8 @@ func (a *app) root() *cobra.Command {
 		a.dev(),
 		a.server(),
 		a.broker(),
+		a.doctor(),
+		a.smoke(),
 		a.keygen(),
 		a.backup(),
 		a.restore(),

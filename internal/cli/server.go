@@ -36,14 +36,14 @@ it, one is made and written to DIR/admin.token.`,
 		if err != nil {
 			return err
 		}
-		return a.serveLogging(cmd.Context(), settings, server.Start)
+		return a.serveLogging(cmd.Context(), flags.logLevel, settings, server.Start)
 	}
 	return cmd
 }
 
 // serveLogging is serve with a log of JSON on standard error.
-func (a *app) serveLogging(ctx context.Context, settings server.Settings, start starter) error {
-	logger := slog.New(slog.NewJSONHandler(a.stderr, nil))
+func (a *app) serveLogging(ctx context.Context, level slog.Level, settings server.Settings, start starter) error {
+	logger := slog.New(slog.NewJSONHandler(a.stderr, &slog.HandlerOptions{Level: level}))
 	settings.Logger = logger
 	err := serve(ctx, settings, start, func(_ context.Context, node *server.Server) error {
 		logger.Info("serving", "url", node.URL(), "data", settings.DataDir)
@@ -83,8 +83,9 @@ its key. If the settings name a rootKeyService, the key is wrapped by that.`,
 
 // serverFlags are the flags that dev and server share.
 type serverFlags struct {
-	given server.Settings
-	file  string
+	given    server.Settings
+	file     string
+	logLevel slog.Level
 }
 
 func addServerFlags(cmd *cobra.Command, dataUsage string) *serverFlags {
@@ -106,6 +107,10 @@ func (f *serverFlags) addListener(cmd *cobra.Command, dataUsage, listen string) 
 	cmd.Flags().StringVar(&f.given.DataDir, "data", "", dataUsage)
 	cmd.Flags().StringVar(&f.given.Listen, "listen", listen, "the `HOST:PORT` to serve on")
 	f.addFile(cmd)
+	if cmd.Name() == "dev" {
+		f.logLevel = slog.LevelWarn
+	}
+	cmd.Flags().TextVar(&f.logLevel, "log-level", f.logLevel, "the least `LEVEL` to log: debug, which has every request, info, warn or error")
 	cmd.Flags().BoolVar(&f.given.InsecureHTTP, "insecure-http", false, "serve without TLS on an address other than loopback")
 }
 

@@ -115,6 +115,11 @@ func (s *Service) prepareWrite(ctx context.Context, c *access.Caller, a *access.
 	if err != nil {
 		return nil, err
 	}
+	for _, p := range r.plans {
+		broken := len(p.errors())
+		s.errors.Add(int64(broken))
+		s.warnings.Add(int64(len(p.violations) - broken))
+	}
 	if err := r.refusal(a); err != nil {
 		r.announceRefusal(ctx, a)
 		return nil, err

@@ -11,6 +11,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/mirror"
+	"github.com/keywell-project/keywell/internal/span"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -83,6 +84,8 @@ func cacheKey(view *mirror.View, request syntax.Scope, req *Request) string {
 // merge returns what a view gives a request, from the cache if it can. The
 // result holds no secrets yet.
 func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.Scope, req *Request) (*Result, error) {
+	s.lookups.Add(1)
+	looking := span.Start(ctx, "result cache")
 	m, err := s.merged.Get(ctx, cacheKey(view, request, req), otter.LoaderFunc[string, *merged](func(context.Context, string) (*merged, error) {
 		s.merges.Add(1)
 		st, err := s.stackOf(view, request)
@@ -91,7 +94,7 @@ func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.S
 		}
 		return st.merge(req)
 	}))
-	if err != nil {
+	if looking.End(err) != nil {
 		return nil, err
 	}
 	return &Result{Head: view.Head, ETag: m.eTag, Scope: request, view: view, merged: m}, nil

@@ -28,14 +28,25 @@ type Service struct {
 	secrets *secret.Service
 	opened  *otter.Cache[string, items]
 	merged  *otter.Cache[string, *merged]
-	merges  atomic.Int64
 	parsing chan struct{}
+	// These count what [Counts] has.
+	lookups, merges, errors, warnings atomic.Int64
 	// reviewed are the environments that take only drafts which another publishes.
 	reviewed []string
 }
 
-// Merges returns how many results were computed, and not found in the cache.
-func (s *Service) Merges() int64 { return s.merges.Load() }
+// Counts are of what a node has done since its start.
+type Counts struct {
+	// Merges are the Lookups of results that the cache did not have.
+	Lookups, Merges int64
+	// Errors and Warnings are the violations of rules in writes, without dry runs.
+	Errors, Warnings int64
+}
+
+// Counts returns those so far.
+func (s *Service) Counts() Counts {
+	return Counts{s.lookups.Load(), s.merges.Load(), s.errors.Load(), s.warnings.Load()}
+}
 
 // New returns a Service. Call it before the gate's mirror runs.
 func New(gate *access.Gate, secrets *secret.Service, reviewed []string) *Service {

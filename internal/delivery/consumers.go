@@ -106,7 +106,7 @@ type standing struct {
 	// cutOff says that it is gone because its node is. It may be connecting again until awaitedUntil.
 	cutOff       bool
 	awaitedUntil time.Time
-	node   string
+	node         string
 	// result is what it is served, unless it is gone.
 	result *config.Result
 }
@@ -280,4 +280,14 @@ func (h *Hub) visible(ctx context.Context, c *access.Caller, a *access.Action, q
 		}
 	}
 	return found, err
+}
+
+// Census counts the consumers of all nodes, for the node's metrics.
+func (h *Hub) Census(ctx context.Context) (map[api.ConsumerState]int, error) {
+	counts := map[api.ConsumerState]int{api.ConsumerCurrent: 0, api.ConsumerBehind: 0, api.ConsumerFailed: 0, api.ConsumerGone: 0}
+	all, err := h.survey(ctx, "", func(*consumer) bool { return true })
+	for _, s := range all {
+		counts[s.state]++
+	}
+	return counts, err
 }

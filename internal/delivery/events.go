@@ -39,6 +39,8 @@ func (h *Hub) Events(ctx context.Context, c *access.Caller, q api.EventQuery, se
 		return err
 	}
 	beat := func() error { return send(f.cursor.String(), nil) }
+	h.streams.Add(1)
+	defer h.streams.Add(-1)
 	pulse := h.newPulse(c)
 	defer pulse.stop()
 	for err = beat(); err == nil; {

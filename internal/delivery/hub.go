@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -20,6 +21,10 @@ import (
 
 // Hub has a node's watchers.
 type Hub struct {
+	// Sent is told how long after its commit a change went to a watcher. Set it before any watch.
+	Sent func(lag time.Duration)
+
+	streams   atomic.Int64
 	gate      *access.Gate
 	config    *config.Service
 	mirror    *mirror.Mirror
@@ -36,6 +41,8 @@ type Hub struct {
 
 	mu     sync.Mutex
 	topics map[topic]map[*watcher]struct{}
+	// cause is the time of the revision that notify has come to.
+	cause time.Time
 }
 
 // topic is something that a watcher depends on: a selector of its request, a
@@ -49,7 +56,8 @@ const (
 )
 
 type watcher struct {
-	wake chan struct{}
+	// wake takes the time of the oldest commit that the watcher has yet to look at, if known.
+	wake chan time.Time
 	// The hub's lock guards writes of these, which only the watcher makes.
 	scope  syntax.Scope
 	topics []topic
@@ -76,6 +84,9 @@ func NewHub(gate *access.Gate, service *config.Service, secrets *secret.Service,
 
 // Run tells the other nodes of this one's consumers, until ctx ends.
 func (h *Hub) Run(ctx context.Context) { h.roster.run(ctx) }
+
+// Streams returns how many watches and streams of events are open.
+func (h *Hub) Streams() int64 { return h.streams.Load() }
 
 // Close ends every stream, with a reason.
 func (h *Hub) Close() { close(h.closing) }
@@ -119,10 +130,11 @@ func (h *Hub) subscribe(w *watcher, scope syntax.Scope, topics []topic) {
 func (h *Hub) notify(step mirror.Step) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if step.Reloaded {
+	if h.cause = (time.Time{}); step.Reloaded {
 		h.wake(topic{}, syntax.Scope{})
 	}
 	for _, entry := range step.Entries {
+		h.cause = entry.Time
 		for _, event := range entry.Events {
 			switch event.Type.Subject() {
 			case changelog.Secret, changelog.OutsideEntry:
@@ -168,7 +180,7 @@ func (h *Hub) wake(t topic, scope syntax.Scope) {
 	for w := range h.topics[t] {
 		if scope.Matches(w.scope) {
 			select {
-			case w.wake <- struct{}{}:
+			case w.wake <- h.cause:
 			default:
 			}
 		}

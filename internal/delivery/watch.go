@@ -51,7 +51,7 @@ type stream struct {
 // refused or ended the stream. resume is the id of the last event that the
 // client saw, if any.
 func (h *Hub) Watch(ctx context.Context, c *access.Caller, q api.Query, resume string, send func(Update) error) error {
-	s := &stream{watcher: watcher{wake: make(chan struct{}, 1)}, hub: h, caller: c, query: q}
+	s := &stream{watcher: watcher{wake: make(chan time.Time, 1)}, hub: h, caller: c, query: q}
 	if err := s.resume(ctx, resume); err != nil {
 		return err
 	}
@@ -67,13 +67,18 @@ func (h *Hub) Watch(ctx context.Context, c *access.Caller, q api.Query, resume s
 			}
 		}
 	}()
+	h.streams.Add(1)
+	defer h.streams.Add(-1)
 	pulse := h.newPulse(c)
 	defer pulse.stop()
 	err := s.deliver(ctx, send)
 	for err == nil {
 		select {
-		case <-s.wake:
-			err = s.deliver(ctx, send)
+		case committed := <-s.wake:
+			before := s.sent
+			if err = s.deliver(ctx, send); s.sent != before && !committed.IsZero() {
+				h.Sent(max(0, h.now().Sub(committed)))
+			}
 		case <-pulse.expiry:
 			err = s.deliver(ctx, send)
 		case <-s.secretExpiry:

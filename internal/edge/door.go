@@ -28,6 +28,7 @@ type Door struct {
 // that no domain method saw is audited under action.
 func (d Door) Serve(w http.ResponseWriter, r *http.Request, action, token string, handle func(*access.Caller) error) *api.Error {
 	c := d.Greet(w, r)
+	Name(w, action)
 	err := Recovering(func() error {
 		if err := d.Identify(r, c, token); err != nil {
 			return err
@@ -44,6 +45,7 @@ func (d Door) Serve(w http.ResponseWriter, r *http.Request, action, token string
 // Greet sets the headers that every reply has, and returns a caller who is nobody yet.
 func (d Door) Greet(w http.ResponseWriter, r *http.Request) *access.Caller {
 	c, header := d.Gate.NewCaller(Origin(r)), w.Header()
+	observe(w, r, c)
 	header[api.HeaderTraceID] = []string{c.TraceID}
 	header["Cache-Control"] = []string{"no-store"}
 	if d.Stopping() {
@@ -87,6 +89,9 @@ func Recovering(fn func() error) (err error) {
 // It sets Retry-After where that applies.
 func (d Door) Explain(w http.ResponseWriter, r *http.Request, c *access.Caller, err error) *api.Error {
 	refusal := Public(err)
+	if observed, ok := w.(*reply); ok {
+		observed.seen.Code = string(refusal.Code)
+	}
 	switch refusal.Code.Status() {
 	case http.StatusTooManyRequests:
 		w.Header().Set("Retry-After", strconv.Itoa(int(refusal.RetryAfter/time.Second)))

@@ -78,6 +78,7 @@ func guarded[Req, Res any](door edge.Door, action string, handle func(*call, *co
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		x, late := begin(door, w, r), &lateHeader{ResponseWriter: w}
 		defer late.finish()
+		edge.Name(w, action)
 		if handler.ServeHTTP(late, x.r); x.ctx == nil {
 			// The library has refused the call by itself, so only the record is left to make.
 			_ = x.caller.Refuse(action, r.Pattern, cmp.Or[error](x.identify(), api.Errorf(api.CodeMalformed, "grpc-encoding or grpc-timeout is not understood")))

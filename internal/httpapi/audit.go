@@ -8,6 +8,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/edge"
 )
 
 func (s Services) auditRoutes() []route {
@@ -68,6 +69,7 @@ func (s Services) exportAudit(x *exchange) error {
 // liftDeadlines allows for a search of a large log, which takes longer than a
 // request may. A connection that cannot lift them is gone, as the next write tells.
 func (x *exchange) liftDeadlines() {
+	edge.BePatient(x.w)
 	control := http.NewResponseController(x.w)
 	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})
 }

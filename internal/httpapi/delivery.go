@@ -6,6 +6,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/edge"
 )
 
 func (s Services) deliveryRoutes() []route {
@@ -45,6 +46,7 @@ func (s Services) delivery(x *exchange) error {
 	if x.badParam != nil {
 		return x.badParam
 	}
+	edge.BePatient(x.w)
 	return x.reply(s.Hub.Await(x.ctx, x.caller, int64(revision), wait))
 }
 

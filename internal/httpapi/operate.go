@@ -7,6 +7,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/metrics"
 )
 
 type status struct {
@@ -30,6 +31,15 @@ func (s Services) readiness(x *exchange) error {
 func (s Services) metrics(x *exchange) error {
 	handler, err := s.Metrics.For(x.caller)
 	if err == nil {
+		handler.ServeHTTP(x.w, x.r)
+	}
+	return err
+}
+
+func (Services) profile(x *exchange) error {
+	handler, err := metrics.Profile(x.caller, x.r.PathValue("name"))
+	if err == nil {
+		x.liftDeadlines()
 		handler.ServeHTTP(x.w, x.r)
 	}
 	return err

@@ -88,6 +88,7 @@ func (s Services) routes() []route {
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),
 		private("POST", "/v1/backup", "backup.create", "", s.backup),
 		private("GET", "/metrics", "metrics.read", "", s.metrics),
+		private("GET", "/debug/pprof/{name}", "profile.read", "seconds debug gc", s.profile),
 	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.credentialRoutes(), s.deliveryRoutes(), s.rotationRoutes(), s.auditRoutes())
 }
 

@@ -77,6 +77,7 @@ var calls = append([]call{
 	{"GET /v1/sinks", "", "", "sink.list", "auditor"},
 	{"GET /v1/sinks/{id}/dead", "?limit=1", "", "sink.dead", ""},
 	{"POST /v1/sinks/{id}/replay", "", `{"dead":true}`, "sink.replay", ""},
+	{"GET /debug/pprof/{name}", "?debug=1", "", "profile.read", ""},
 	{"GET /v1/nodes", "", "", "node.list", "auditor"},
 	{"GET /v1/timers", "?limit=1", "", "timer.list", ""},
 	{"POST /v1/keys/rotate", "", `{"tenant":"acme"}`, "key.rotate", ""},
@@ -125,7 +126,7 @@ func populate(t *testing.T) (*Server, func(call) (target, body string)) {
 	spare := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Tenant: "acme"}})
 	names := strings.NewReplacer("{scope}", "env=dev,tenant=acme", "tenants/{id}", "tenants/acme", "sinks/{id}", "sinks/ops", "vaults/{id}", "vaults/corp", "policies/{id}", "policies/p", "tokens/{id}", "tokens/"+spare.ID,
 		"secrets/{id}", "secrets/named", "connections/{id}", "connections/named", "{data_source_id}/{var_name}", "crm/key", "{upstream}", hook.URL,
-		"{tenant}/{service}", "acme/s", "rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
+		"pprof/{name}", "pprof/goroutine", "{tenant}/{service}", "acme/s", "rules/{id}", "rules/named", "schemas/{id}", "schemas/named", "snapshots/{id}", "snapshots/before")
 	return s, func(c call) (string, string) {
 		clock.Skip(100 * time.Millisecond) // or so many failed logins would be throttled
 		return names.Replace(c.route) + c.query, names.Replace(c.body)

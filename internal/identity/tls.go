@@ -154,6 +154,9 @@ func (t *TLS) loadBundle() (*x509bundle.Bundle, error) {
 	return bundle, nil
 }
 
+// Certificate returns the one that the server shows.
+func (t *TLS) Certificate() *x509.Certificate { return t.certificate.Load().Leaf }
+
 // Config returns the server's side of the handshake. That only proves that the
 // client has its certificate's key. [TLS.Verify] does the rest, for each
 // request, so a refusal is audited and a connection does not outlive its trust.

@@ -1,12 +1,12 @@
-// Package metrics has a node's metrics, for Prometheus. None names a tenant, a
-// path or a key.
+// Package metrics has the metrics of a node's state, for Prometheus, and its profiles.
+// None names a path or a key.
 //
-// It imports the domain packages.
+// It imports telemetry and the domain packages.
 package metrics
 
 import (
-	"context"
 	"net/http"
+	"net/http/pprof"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,19 +17,23 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/config"
+	"github.com/keywell-project/keywell/internal/delivery"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/redis"
 	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/sink"
+	"github.com/keywell-project/keywell/internal/telemetry"
 )
 
 // Sources are what the metrics are read from. Redis may be nil.
 type Sources struct {
-	Mirror  *mirror.Mirror
+	Gate    *access.Gate
 	Secrets *secret.Service
 	Config  *config.Service
+	Hub     *delivery.Hub
 	Sinks   *sink.Service
 	Redis   *redis.Link
+	Version string
 }
 
 // Metrics serves a node's metrics to whoever reaches it.
@@ -38,41 +42,80 @@ type Metrics struct {
 	lastBackup prometheus.Gauge
 }
 
-// New returns a node's Metrics. Call it before the mirror runs.
-func New(from Sources) *Metrics {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), newSinks(from.Sinks))
-	auto := promauto.With(registry)
-	gauge := func(name, help string, read func() float64) {
-		auto.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read)
+// readings registers metrics that are read at each scrape.
+type readings struct{ promauto.Factory }
+
+func newReadings(registry *prometheus.Registry) readings {
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return readings{promauto.With(registry)}
+}
+
+func (r readings) gauge(name, help string, read func() float64) {
+	r.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, read)
+}
+
+func (r readings) counter(name, help string, labels prometheus.Labels, read func() int64) {
+	r.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help, ConstLabels: labels}, func() float64 { return float64(read()) })
+}
+
+func (r readings) redis(link *redis.Link) {
+	if link != nil {
+		r.gauge("keywell_redis_connected", "1 while Redis is in use.", func() float64 { return bit(link.Connected()) })
 	}
-	gauge("keywell_revision", "The revision that the node serves.", func() float64 { return float64(from.Mirror.View().Revision) })
-	gauge("keywell_read_only", "1 while the database is away.", func() float64 { return bit(from.Mirror.Outage() != nil) })
-	gauge("keywell_staleness_seconds", "The time since the node knew that it had the newest revision.", func() float64 {
-		age, _ := from.Mirror.Staleness()
+}
+
+// New adds a node's metrics to a registry. Call it before the mirror runs.
+func New(registry *prometheus.Registry, from Sources) *Metrics {
+	r := newReadings(registry)
+	registry.MustRegister(cluster{from})
+	r.NewGauge(prometheus.GaugeOpts{Name: "keywell_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": from.Version}}).Set(1)
+	r.redis(from.Redis)
+	r.mode(from.Gate.Mirror)
+	r.caches(from)
+
+	const violations = "The rules that writes broke, without dry runs."
+	r.counter("keywell_rule_violations_total", violations, prometheus.Labels{"severity": "error"}, func() int64 { return from.Config.Counts().Errors })
+	r.counter("keywell_rule_violations_total", violations, prometheus.Labels{"severity": "warning"}, func() int64 { return from.Config.Counts().Warnings })
+	r.gauge("keywell_open_streams", "The watches and streams of events that are open.", func() float64 { return float64(from.Hub.Streams()) })
+	r.gauge("keywell_rollouts_running", "The cluster's rollouts that run.", func() float64 { return float64(len(from.Gate.Mirror.View().AllRunning())) })
+	lag := r.NewHistogram(prometheus.HistogramOpts{Name: "keywell_delivery_lag_seconds", Help: "The time from a write until a watcher was sent it.", Buckets: telemetry.Buckets()})
+	from.Hub.Sent = func(d time.Duration) { lag.Observe(d.Seconds()) }
+	r.gauge("keywell_audit_backlog_bytes", "The audit records that wait in the journal.", func() float64 { return float64(from.Gate.Audit.Backlog()) })
+	r.gauge("keywell_audit_failing", "1 while the journal takes no records.", func() float64 { return bit(from.Gate.Audit.Failing()) })
+	if tls := from.Gate.TLS; tls != nil {
+		r.gauge("keywell_certificate_expiry_timestamp_seconds", "When the node's certificate ends.", func() float64 { return float64(tls.Certificate().NotAfter.Unix()) })
+	}
+	return &Metrics{
+		Handler:    promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
+		lastBackup: r.NewGauge(prometheus.GaugeOpts{Name: "keywell_backup_timestamp_seconds", Help: "The time of the newest scheduled backup that this node knows of."}),
+	}
+}
+
+func (r readings) mode(m *mirror.Mirror) {
+	r.gauge("keywell_revision", "The revision that the node serves.", func() float64 { return float64(m.View().Revision) })
+	r.gauge("keywell_read_only", "1 while the database is away.", func() float64 { return bit(m.Outage() != nil) })
+	r.gauge("keywell_staleness_seconds", "The time since the node knew that it had the newest revision.", func() float64 {
+		age, _ := m.Staleness()
 		return age.Seconds()
 	})
-	if from.Redis != nil {
-		gauge("keywell_redis_connected", "1 while Redis is in use.", func() float64 { return bit(from.Redis.Connected()) })
-	}
-
-	changes := auto.NewCounterVec(prometheus.CounterOpts{Name: "keywell_mode_changes_total", Help: "How often the node entered each mode."}, []string{"mode"})
+	changes := r.NewCounterVec(prometheus.CounterOpts{Name: "keywell_mode_changes_total", Help: "How often the node entered each mode."}, []string{"mode"})
 	entered := map[bool]prometheus.Counter{true: changes.WithLabelValues("read-only"), false: changes.WithLabelValues("read-write")}
-	entered[true].Add(bit(from.Mirror.Outage() != nil))
-	from.Mirror.OnMode(func(outage *mirror.Outage) { entered[outage != nil].Inc() })
+	entered[true].Add(bit(m.Outage() != nil))
+	m.OnMode(func(outage *mirror.Outage) { entered[outage != nil].Inc() })
+}
 
-	for source, count := range from.Secrets.Loads() {
-		auto.NewCounterFunc(prometheus.CounterOpts{
-			Name: "keywell_secret_loads_total", Help: "Secrets that the node did not hold, by where it got them.", ConstLabels: prometheus.Labels{"source": source},
-		}, func() float64 { return float64(count.Load()) })
+func (r readings) caches(from Sources) {
+	loads, merges := from.Secrets.Loads(), func() int64 { return from.Config.Counts().Merges }
+	for source, count := range loads {
+		r.counter("keywell_secret_loads_total", "Secrets that the node did not hold, by where it got them.", prometheus.Labels{"source": source}, count.Load)
 	}
-	auto.NewCounterFunc(prometheus.CounterOpts{Name: "keywell_resolve_merges_total", Help: "Results that were computed, and not found in the cache."},
-		func() float64 { return float64(from.Config.Merges()) })
-	return &Metrics{
-		Handler: promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
-		lastBackup: auto.NewGauge(prometheus.GaugeOpts{
-			Name: "keywell_backup_timestamp_seconds", Help: "The time of the newest scheduled backup that this node knows of.",
-		}),
+	r.counter("keywell_resolve_merges_total", "Results that were computed, and not found in the cache.", nil, merges)
+	for name, cache := range map[string]struct{ lookups, misses func() int64 }{
+		"secrets": {from.Secrets.Lookups, func() int64 { return loads["redis"].Load() + loads["database"].Load() }},
+		"results": {func() int64 { return from.Config.Counts().Lookups }, merges},
+	} {
+		r.counter("keywell_cache_lookups_total", "Lookups in a cache.", prometheus.Labels{"cache": name}, cache.lookups)
+		r.counter("keywell_cache_misses_total", "Lookups that a cache could not answer.", prometheus.Labels{"cache": name}, cache.misses)
 	}
 }
 
@@ -86,45 +129,28 @@ func (m *Metrics) For(c *access.Caller) (http.Handler, error) {
 	})
 }
 
+// Profile returns the handler of one of Go's profiles. The command line is not among
+// them, for it may hold the database's password.
+func Profile(c *access.Caller, name string) (http.Handler, error) {
+	return access.Do(c, "profile.read", name, func(*access.Action) (http.Handler, error) {
+		if err := c.NeedEverything("profile the server"); err != nil {
+			return nil, err
+		}
+		switch name {
+		case "profile":
+			return http.HandlerFunc(pprof.Profile), nil
+		case "trace":
+			return http.HandlerFunc(pprof.Trace), nil
+		case "heap", "allocs", "goroutine":
+			return pprof.Handler(name), nil
+		}
+		return nil, api.Errorf(api.CodeNotFound, "the profiles are profile, trace, heap, allocs and goroutine")
+	})
+}
+
 func bit(set bool) float64 {
 	if set {
 		return 1
 	}
 	return 0
-}
-
-// sinks asks the database at each scrape, so every node reports every sink.
-type sinks struct {
-	service               *sink.Service
-	behind, failing, dead *prometheus.Desc
-}
-
-func newSinks(service *sink.Service) sinks {
-	desc := func(name, help string) *prometheus.Desc { return prometheus.NewDesc(name, help, []string{"sink"}, nil) }
-	return sinks{
-		service: service,
-		behind:  desc("keywell_sink_behind_revisions", "The revisions that a sink has yet to deal with."),
-		failing: desc("keywell_sink_failing", "1 while a sink's deliveries fail."),
-		dead:    desc("keywell_sink_dead_letters", "The events that a sink gave up on."),
-	}
-}
-
-func (s sinks) Describe(descs chan<- *prometheus.Desc) {
-	descs <- s.behind
-	descs <- s.failing
-	descs <- s.dead
-}
-
-func (s sinks) Collect(metrics chan<- prometheus.Metric) {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
-	defer cancel()
-	all, err := s.service.Describe(ctx)
-	if err != nil {
-		return // keywell_read_only says why
-	}
-	for _, sink := range all {
-		metrics <- prometheus.MustNewConstMetric(s.behind, prometheus.GaugeValue, float64(sink.Behind), sink.Name)
-		metrics <- prometheus.MustNewConstMetric(s.failing, prometheus.GaugeValue, bit(sink.Error != ""), sink.Name)
-		metrics <- prometheus.MustNewConstMetric(s.dead, prometheus.GaugeValue, float64(sink.DeadLetters), sink.Name)
-	}
 }

@@ -53,6 +53,18 @@ func New(url string, log *slog.Logger) (*Link, error) {
 	return &Link{options: options, log: log, later: make(chan func(rueidis.Builder) rueidis.Completed, 1024), nudge: make(chan struct{}, 1)}, nil
 }
 
+// Check connects once, and tries what the link needs: a key and a channel.
+func (l *Link) Check(ctx context.Context) error {
+	client, err := rueidis.NewClient(l.options)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	s := &session{client, func(error) {}}
+	_, err = s.do(ctx, timeout, s.B().Set().Key(wakeChannel).Value("").PxMilliseconds(1).Build(), s.B().Publish().Channel(wakeChannel).Message("").Build())
+	return err
+}
+
 // Connected reports whether Redis is in use just now.
 func (l *Link) Connected() bool { return l.session.Load() != nil }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/redis"
+	"github.com/keywell-project/keywell/internal/span"
 	"github.com/keywell-project/keywell/internal/store"
 )
 
@@ -36,8 +37,8 @@ type cache struct {
 	mirror  *mirror.Mirror
 	shared  *sharedTier // nil without Redis
 	entries atomic.Pointer[otter.Cache[cacheKey, *Held]]
-	// These count the loads.
-	fromRedis, fromDatabase atomic.Int64
+	// These count the lookups, and those that became loads.
+	lookups, fromRedis, fromDatabase atomic.Int64
 }
 
 func newCache(db *store.DB, m *mirror.Mirror, link *redis.Link) *cache {
@@ -93,8 +94,10 @@ func (c *cache) get(ctx context.Context, tenant, path string, number int, bare b
 }
 
 func (c *cache) lookUp(ctx context.Context, key cacheKey) (*Held, error) {
+	c.lookups.Add(1)
+	looking := span.Start(ctx, "secret cache")
 	held, err := c.entries.Load().Get(ctx, key, c)
-	if err != nil {
+	if looking.End(err) != nil {
 		return nil, err
 	}
 	// The database can be ahead of this node. Serving that before the rest of
@@ -114,7 +117,9 @@ func (c *cache) Load(ctx context.Context, key cacheKey) (held *Held, err error) 
 		return held.Bare(), err
 	}
 	if c.shared != nil {
-		if held = c.shared.get(ctx, key); held != nil {
+		asking := span.Start(ctx, "redis")
+		held = c.shared.get(ctx, key)
+		if _ = asking.End(nil); held != nil {
 			c.fromRedis.Add(1)
 			return held, nil
 		}

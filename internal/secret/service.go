@@ -94,6 +94,9 @@ func (s *Service) inOneWrite(task func(context.Context, *access.Change, store.Ti
 	}
 }
 
+// Lookups returns how often a secret was looked up in the cache.
+func (s *Service) Lookups() int64 { return s.cache.lookups.Load() }
+
 // Loads returns the counts of the secrets that the node did not hold, by where
 // it asked for them.
 func (s *Service) Loads() map[string]*atomic.Int64 {

@@ -102,7 +102,9 @@ func TestPromiseDiscreet_NoMarkerShowsAnywhere(t *testing.T) {
 			var log bytes.Buffer
 			var db *daemontest.PostgresServer
 			hook, redisAddr, corp := NewHook(t, "ops"), daemontest.Redis(t), vaulttest.Fake(t, "corp")
-			s := Start(t, hook.Add, AllowLoopback, func(s *server.Settings) {
+			collector := NewCollector(t)
+			s := Start(t, hook.Add, collector.Add, AllowLoopback, func(s *server.Settings) {
+				s.Telemetry.SampleRatio = new(1.0)
 				s.Logger, s.Redis = slog.New(slog.NewJSONHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug})), "redis://"+redisAddr
 				s.Vaults = []secret.VaultSettings{{Settings: corp.Settings, Grants: map[string][]string{"default": {"legacy/"}}}}
 				if database == "PostgreSQL" {
@@ -118,7 +120,9 @@ func TestPromiseDiscreet_NoMarkerShowsAnywhere(t *testing.T) {
 			}
 			s.Stop()
 			maps.Copy(seen, files(t, s.Settings.DataDir))
-			seen["the log"] = log.String()
+			if seen["the log"], seen["the traces"] = log.String(), fmt.Sprint(collector.Spans()); !strings.Contains(seen["the traces"], "secret.put") {
+				t.Error("the search does not see into the traces")
+			}
 			if db != nil {
 				db.Stop()
 				maps.Copy(seen, files(t, db.Dir))

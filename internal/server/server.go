@@ -14,8 +14,10 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/internal/console"
+	"github.com/keywell-project/keywell/internal/edge"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/seal"
+	"github.com/keywell-project/keywell/internal/telemetry"
 )
 
 // stopTimeout bounds each wait of a graceful stop.
@@ -23,11 +25,12 @@ const stopTimeout = 10 * time.Second
 
 // Server is a running node.
 type Server struct {
-	settings Settings
-	dir      *dataDir
-	listener net.Listener
-	tls      *identity.TLS    // nil without TLS
-	console  *console.Console // nil in a broker
+	settings  Settings
+	dir       *dataDir
+	listener  net.Listener
+	tls       *identity.TLS    // nil without TLS
+	console   *console.Console // nil in a broker
+	telemetry *telemetry.Telemetry
 	// loaded says that the node has a cluster's state, if only from its snapshot.
 	loaded   bool
 	stopping atomic.Bool
@@ -131,6 +134,10 @@ func (s *Server) start(ctx context.Context) error {
 		return err
 	}
 	gate.OIDC, gate.TLS = oidc, s.tls
+	if s.telemetry, err = telemetry.New(ctx, s.settings.Telemetry, s.settings.Logger, gate.Audit.Node, Version()); err != nil {
+		return err
+	}
+	s.onStop(s.telemetry.Close)
 	services, err := s.wire(ctx, gate, outside)
 	if err != nil {
 		return err
@@ -138,7 +145,7 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.serveMetrics(ctx, services.Metrics); err != nil {
 		return err
 	}
-	s.serve(s.listener, s.tls, s.handler(services))
+	s.serve(s.listener, s.tls, edge.Observe(s.telemetry, s.handler(services)))
 	s.onStop(func() error {
 		// /readyz fails from now on. Give a balancer the time to see that.
 		time.Sleep(s.settings.Drain)

@@ -27,6 +27,7 @@ import (
 	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/sink"
 	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/telemetry"
 	"github.com/keywell-project/keywell/internal/vault"
 )
 
@@ -90,6 +91,7 @@ type File struct {
 	RootKeyService vault.KeyServiceSettings `yaml:"rootKeyService"`
 	Backups        backup.Schedule          `yaml:"backups"`
 	Broker         broker.Settings          `yaml:"broker"`
+	Telemetry      telemetry.Settings       `yaml:"telemetry"`
 	// AllowedOrigins are those whose pages may call the server.
 	AllowedOrigins []string `yaml:"allowedOrigins"`
 }
@@ -168,7 +170,7 @@ func (f File) check() error {
 	if b := f.Broker; b.CacheFor < 0 || b.ServeStaleFor != nil && *b.ServeStaleFor < 0 {
 		return errors.New("the durations in broker must not be negative")
 	}
-	return cmp.Or(edge.CheckOrigins(f.AllowedOrigins), f.Backups.Check(), f.Snapshots.Check())
+	return cmp.Or(edge.CheckOrigins(f.AllowedOrigins), f.Telemetry.Check(), f.Backups.Check(), f.Snapshots.Check())
 }
 
 // completeListener is the part of complete that a broker needs too.

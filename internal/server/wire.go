@@ -126,7 +126,10 @@ func (s *Server) wire(ctx context.Context, gate *access.Gate, o outside) (servic
 	if services.Sinks, err = sink.New(ctx, gate, logger, o.sinks); err != nil {
 		return services, err
 	}
-	services.Metrics = metrics.New(metrics.Sources{Mirror: gate.Mirror, Secrets: services.Secrets, Config: services.Config, Sinks: services.Sinks, Redis: o.redis})
+	services.Sinks.Tried = s.telemetry.Delivered
+	services.Metrics = metrics.New(s.telemetry.Registry, metrics.Sources{
+		Gate: gate, Secrets: services.Secrets, Config: services.Config, Hub: services.Hub, Sinks: services.Sinks, Redis: o.redis, Version: Version(),
+	})
 	modes := watchModes(gate, logger, s.dir.file(modesFile))
 
 	if o.redis != nil {

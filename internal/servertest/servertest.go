@@ -51,7 +51,7 @@ func start(t testing.TB, binary string, adjust []func(*server.Settings)) *Server
 		Listen:     "127.0.0.1:0",
 		RootKey:    seal.NewRootText(),
 		AdminToken: access.NewTokenText(),
-		Logger:     slog.New(slog.NewTextHandler(t.Output(), nil)),
+		Logger:     slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
 	}
 	for _, fn := range adjust {
 		fn(&s.Settings)

@@ -16,6 +16,7 @@ import (
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/lease"
 	"github.com/keywell-project/keywell/internal/outbound"
+	"github.com/keywell-project/keywell/internal/span"
 	"github.com/keywell-project/keywell/internal/store"
 )
 
@@ -136,7 +137,11 @@ func (c *courier) deliver(ctx context.Context, parcels []parcel, taken func(parc
 	var failures, refusals int // of the next message
 	var firstFailure time.Time
 	for next := 0; next < len(parcels); {
+		began := time.Now()
 		sent, failure := c.sender.Send(ctx, messages[next:])
+		for i, m := range messages[next:min(next+sent+1, len(messages))] {
+			c.Tried(m.TraceParent, span.Part{Name: "sink " + c.Name, Start: began, End: time.Now(), Failed: i == sent})
+		}
 		for _, p := range parcels[next:][:sent] {
 			taken(p)
 			next, failures, refusals = next+1, 0, 0

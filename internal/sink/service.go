@@ -11,12 +11,16 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/lease"
+	"github.com/keywell-project/keywell/internal/span"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 // Service runs a node's sinks, and has the operations on all the cluster's.
 type Service struct {
+	// Tried is told of each try at sending an event, with the event's traceparent. Set it before Run.
+	Tried func(traceParent string, try span.Part)
+
 	gate  *access.Gate
 	log   *slog.Logger
 	sinks []Sink

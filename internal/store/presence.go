@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync/atomic"
 	"time"
+
+	"github.com/keywell-project/keywell/internal/span"
 )
 
 // presence is a context that ends when the database is found to be away. That
@@ -45,7 +47,7 @@ func (g guarded) query(ctx context.Context, s statement, each func(row) error) e
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(present, cancel)()
-	return g.querier.query(ctx, s, each)
+	return span.Start(ctx, "database read").End(g.querier.query(ctx, s, each))
 }
 
 const (
@@ -99,7 +101,7 @@ type impatient struct{ querier }
 func (i impatient) query(ctx context.Context, s statement, each func(row) error) error {
 	ctx, cancel := context.WithTimeout(ctx, replicaTimeout)
 	defer cancel()
-	return i.querier.query(ctx, s, each)
+	return span.Start(ctx, "replica read").End(i.querier.query(ctx, s, each))
 }
 
 // Expect names the revision that a replica must have before it may answer.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/span"
 )
 
 const (
@@ -93,6 +94,10 @@ type write struct {
 // An empty database refuses every write but one that calls [Tx.BeginHistory].
 func (db *DB) Write(ctx context.Context, fn func(context.Context, *Tx) error) error {
 	w := &write{inHistory(fn), make(chan error, 1)}
+	return span.Start(ctx, "database write").End(db.queue(ctx, w))
+}
+
+func (db *DB) queue(ctx context.Context, w *write) error {
 	present := db.presence.Load()
 	select {
 	case <-present.Done():

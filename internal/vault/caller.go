@@ -10,6 +10,7 @@ import (
 	"github.com/sony/gobreaker/v2"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/span"
 )
 
 const (
@@ -47,6 +48,7 @@ func newCaller(service string, s Settings) *caller {
 
 // call runs attempt, which must be safe to repeat. Its error has CodeUpstream.
 func (c *caller) call(ctx context.Context, verb string, attempt func(context.Context) error) error {
+	calling := span.Start(ctx, "vault "+verb)
 	_, err := c.breaker.Execute(func() (struct{}, error) {
 		err := c.retry(ctx, attempt)
 		if err != nil && ctx.Err() != nil {
@@ -55,7 +57,7 @@ func (c *caller) call(ctx context.Context, verb string, attempt func(context.Con
 		return struct{}{}, err
 	})
 	switch {
-	case err == nil:
+	case calling.End(err) == nil:
 		return nil
 	case errors.Is(err, errAbandoned):
 		err = failf("%v", err)
