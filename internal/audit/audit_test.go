@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -86,4 +87,20 @@ func TestPromiseAudited_NoValueLeavesWithoutItsRecord(t *testing.T) {
 	WantCode(t, os.Remove(journal), "")
 	WantCode(t, os.Rename(journal+".away", journal), "")
 	WantCode(t, Refusal(s.Admin.GetSecret(t.Context(), api.SecretVersion{Path: "db"})), "")
+}
+
+func TestNewestFirstGivesTheSameRecordsBackwards(t *testing.T) {
+	s := Start(t)
+	for i := range 30 {
+		s.Put("db", `{"v":1}`)
+		if s.AsAdmin("POST /v1/secret/get", `{"path":"db"}`); i%7 == 0 {
+			s.Audit(api.AuditQuery{Action: "none"}) // which ends a block of reads
+		}
+	}
+	forwards := s.Audit(api.AuditQuery{Resource: "db"})
+	q := api.AuditQuery{Resource: "db", Since: forwards[5].Time, Until: forwards[55].Time, Limit: 7}
+	want := s.Audit(q)
+	slices.Reverse(want)
+	q.NewestFirst = true
+	WantJSON(t, []any{len(want), reflect.DeepEqual(s.Audit(q), want)}, `[50,true]`)
 }

@@ -28,6 +28,8 @@ func (v *visit) bundles() error {
 type heading struct {
 	Scope    string
 	MayWrite bool
+	// IsAdmin says that the viewer may change a key's type.
+	IsAdmin bool
 }
 
 func (v *visit) heading() (heading, error) {
@@ -36,7 +38,7 @@ func (v *visit) heading() (heading, error) {
 		return heading{}, err
 	}
 	_, denied := v.c.MayWrite(scope)
-	return heading{scope.String(), denied == nil}, nil
+	return heading{scope.String(), denied == nil, v.is()}, nil
 }
 
 func isAbsent(err error) bool { return err != nil && api.CodeOf(err).Status() == http.StatusNotFound }
@@ -145,11 +147,14 @@ func (v *visit) importFile() error {
 }
 
 func (v *visit) drafts() error {
-	list, err := v.Config.Drafts(v.ctx, v.c, v.get("after"), pageSize)
+	found, next, err := search(v, func(after string, limit int) ([]api.BundleVersion, string, error) {
+		list, err := v.Config.Drafts(v.ctx, v.c, after, limit)
+		return list.Drafts, list.Next, err
+	}, func(d api.BundleVersion) string { return d.BundleID + " " + d.CreatedBy + " " + d.Reason })
 	if err != nil {
 		return err
 	}
-	return v.render("drafts", "Drafts", list)
+	return v.render("drafts", "Drafts", api.DraftList{Drafts: found, Next: next})
 }
 
 func (v *visit) draft() error {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/daemontest"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/server"
@@ -210,4 +211,46 @@ func TestHealthShowsTheNodesAndABannerTellsOfAnOutage(t *testing.T) {
 	Eventually(t, "the banner shows", func() bool { return strings.Contains(b.send("explore", nil).page, "Read-only") })
 	b.has(http.StatusOK, "from memory").send("health", nil).has(http.StatusOK, "cannot read just now")
 	b.send("bundle?scope=global", newRow("b", "typed")).send("", b.confirmed(newRow("b", "typed"), "save")).has(http.StatusServiceUnavailable, "typed")
+}
+
+func TestChangingOneThingLeavesTheRestAsItWas(t *testing.T) {
+	s, ctx := Start(t), t.Context()
+	s.Tenant("acme", "")
+	b := signedIn(t, s, s.Settings.AdminToken)
+
+	Must(s.Admin.PutPolicy(ctx, "p", api.PutPolicy{Subject: "spiffe://a/b", Policy: api.Policy{Role: api.RoleReader, KeyPrefixes: []string{"a,b"}}}))
+	form := url.Values{"do": {"put"}, "name": {"p"}, "subject": {"spiffe://a/c"}, "role": {"reader"}, "keyPrefixes": {"a,b"}, "tenant": {"acme"}}
+	b.send("policies?edit=p", form).has(http.StatusUnprocessableEntity, "cannot change")
+	form.Del("tenant")
+	b.send("policies?edit=p", form).has(http.StatusOK, "Stored the policy p.")
+	WantJSON(t, Must(s.Admin.ListPolicies(ctx, client.Page{})).Policies[0].KeyPrefixes, `["a,b"]`)
+
+	Must(s.Client(s.Settings.AdminToken, "acme").PutRule(ctx, "r", api.PutRule{RuleTerms: api.RuleTerms{Scope: "tenant=acme", Key: "old", Forbidden: true}}, false))
+	b.send("rules?edit=r&owner=acme", url.Values{"do": {"put"}, "name": {"r"}, "scope": {"tenant=acme"}, "key": {"new"}, "forbidden": {"on"}})
+	rules := Must(s.Admin.ListRules(ctx, client.Page{})).Rules
+	WantJSON(t, []any{len(rules), rules[0].Tenant, rules[0].Key}, `[1,"acme","new"]`)
+	b.send("rules?q=NEW", nil).has(http.StatusOK, "of acme").send("rules?q=old", nil).has(http.StatusOK, "no rule")
+
+	s.Set("global", `{"level":"info"}`)
+	Must(s.Admin.MergeBundle(ctx, "global", api.WriteBundle{Items: []api.Item{{Key: "level", Value: []byte(`"debug"`), TTL: "1h"}}}, client.WriteOptions{}))
+	form = url.Values{"key": {"level"}, "type": {"string"}, "value": {"trace"}, "was": b.send("bundle?scope=global", nil).hidden()["was"][:1]}
+	b.send("", form).send("", b.confirmed(form, "save")).has(http.StatusOK, "Stored version 3")
+	item := Must(s.Admin.GetBundle(ctx, "global", 0)).Items[0]
+	WantJSON(t, []any{item.Value, item.ExpiresAt.IsZero(), item.RevertsTo.Value}, `["trace",false,"info"]`)
+}
+
+func TestAStrayLineBreakInASecretIsAskedAboutAndShown(t *testing.T) {
+	s := Start(t)
+	b, form := signedIn(t, s, s.Settings.AdminToken), url.Values{"do": {"put"}, "path": {"db"}, "field": {"password"}, "text": {"hunter2\r\n"}}
+	b.send("secrets", form).has(http.StatusUnprocessableEntity, "The space is part of the value")
+	form.Set("spaces", "on")
+	b.send("secrets", form).send("", url.Values{"do": {"reveal"}, "version": {"1"}}).has(http.StatusOK, `data-copy=""hunter2\n"">"hunter2\n"<`)
+}
+
+func TestSomeoneWhoseTenantIsSuspendedCanSignInAsAnother(t *testing.T) {
+	s := Start(t)
+	s.Tenant("acme", "")
+	b := signedIn(t, s, s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleAdmin, Tenant: "acme"}}).Text)
+	Must(s.Admin.UpdateTenant(t.Context(), "acme", api.UpdateTenant{Status: new(api.TenantSuspended)}))
+	b.send("secrets", nil).has(http.StatusForbidden, "suspended").has(http.StatusForbidden, "<h1>Sign in</h1>")
 }

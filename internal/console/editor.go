@@ -64,6 +64,9 @@ func (r row) Lines() int { return min(8, 1+strings.Count(r.Text, "\n")+len(r.Tex
 
 func (r row) item() (api.Item, error) {
 	item := api.Item{Key: r.Key, Type: r.Type}
+	if r.Stored != nil {
+		item.ExpiresAt = r.Stored.ExpiresAt // a temporary value stays one
+	}
 	switch r.Type {
 	case "":
 		item.Value = fileformat.Scalar(r.Text)
@@ -89,6 +92,8 @@ type editor struct {
 	Rows   []row
 	Next   string
 	Review review
+	// Deleted says that it has a history, but no items now.
+	Deleted bool
 	// MayForce offers an admin to change a key's type.
 	MayForce bool
 }
@@ -100,7 +105,7 @@ func (v *visit) openEditor() (e *editor, err error) {
 		return nil, err
 	}
 	if e.Bundle, err = v.Config.Get(v.ctx, v.c, e.Scope, 0); isAbsent(err) && e.MayWrite {
-		err = nil
+		e.Deleted, err = api.CodeOf(err) == api.CodeDeleted, nil
 	}
 	return e, err
 }
@@ -215,7 +220,7 @@ func (v *visit) placeViolations(e *editor) {
 	var all []api.Violation
 	if v.problem != nil {
 		all = slices.Concat(v.problem.Violations, v.problem.Conflicts)
-		e.MayForce = len(v.problem.Conflicts) > 0 && v.is()
+		e.MayForce = len(v.problem.Conflicts) > 0 && e.IsAdmin
 	}
 	for _, b := range e.Review.Bundles {
 		all = append(all, b.Violations...)

@@ -148,12 +148,12 @@ var errGone = errors.New("the browser has gone")
 // It says so at its start too, so nothing is missed since the page was made.
 func (v *visit) changes() error {
 	q := api.EventQuery{Tenant: cmp.Or(v.get("tenant"), v.c.Tenant), Type: "config.*,rule.*,rollout.*,tenant.*,history.*"}
-	control, begun := http.NewResponseController(v.w), false
-	err := v.Hub.Events(v.ctx, v.c, q, func(_ string, event *api.Event) error {
-		_, stale := v.Gate.Staleness()
+	control, begun, last := http.NewResponseController(v.w), false, ""
+	err := v.Hub.Events(v.ctx, v.c, q, func(cursor string, _ *api.Event) error {
+		// A reader hears of no rule or tenant, but the next heartbeat's cursor has moved.
 		line := ": heartbeat\n\n"
-		if event != nil || stale || !begun {
-			line = "data: changed\n\n"
+		if _, stale := v.Gate.Staleness(); cursor != last || stale {
+			line, last = "data: changed\n\n", cursor
 		}
 		if !begun {
 			v.w.Header().Set("Content-Type", "text/event-stream")

@@ -60,10 +60,14 @@ func (v *visit) rights() api.Policy {
 }
 
 func (v *visit) tokens() error {
-	list, err := v.Gate.Tokens(v.c, v.param("after"), pageSize)
+	found, next, err := search(v, func(after string, limit int) ([]api.Token, string, error) {
+		list, err := v.Gate.Tokens(v.c, after, limit)
+		return list.Tokens, list.Next, err
+	}, func(t api.Token) string { return t.Name + " " + t.ID + " " + t.Tenant })
 	if err != nil {
 		return err
 	}
+	list := api.TokenList{Tokens: found, Next: next}
 	return v.render("tokens", "Tokens", governed[api.TokenList]{list, v.is()})
 }
 
@@ -83,10 +87,14 @@ func (v *visit) changeToken() error {
 func (v *visit) editing() bool { return v.param("edit") != "" && v.problem == nil }
 
 func (v *visit) policies() error {
-	list, err := v.Gate.Policies(v.c, v.param("after"), pageSize)
+	found, next, err := search(v, func(after string, limit int) ([]api.StoredPolicy, string, error) {
+		list, err := v.Gate.Policies(v.c, after, limit)
+		return list.Policies, list.Next, err
+	}, func(p api.StoredPolicy) string { return p.Name + " " + p.Subject + " " + p.Tenant })
 	if err != nil {
 		return err
 	}
+	list := api.PolicyList{Policies: found, Next: next}
 	if v.editing() {
 		p, err := v.Gate.Policy(v.ctx, v.c, v.param("owner"), v.param("edit"))
 		if err != nil {
@@ -117,7 +125,7 @@ func (v *visit) changePolicy() (err error) {
 		notice = "Deleted the policy "
 		_, err = v.Gate.DeletePolicy(v.ctx, v.c, v.get("tenant"), name)
 	} else {
-		_, err = v.Gate.PutPolicy(v.ctx, v.c, v.rights().Tenant, name, api.PutPolicy{Subject: v.get("subject"), Issuer: v.get("issuer"), Policy: v.rights(), When: v.get("when")})
+		err = v.putPolicy(name)
 	}
 	if err != nil {
 		return err
@@ -125,8 +133,33 @@ func (v *visit) changePolicy() (err error) {
 	return v.redirect(link("policies"), notice+name+".")
 }
 
+// errRenamed is for a change that would make a second, and leave the first in force.
+var errRenamed = api.Errorf(api.CodeInvalid, "its name and its tenant cannot change: make a new one, and delete this")
+
+func (v *visit) putPolicy(name string) error {
+	req := api.PutPolicy{Subject: v.get("subject"), Issuer: v.get("issuer"), Policy: v.rights(), When: asSent.Replace(v.get("when"))}
+	if v.param("edit") != "" {
+		if name != v.param("edit") || req.Tenant != v.param("owner") {
+			return errRenamed
+		}
+		old, err := v.Gate.Policy(v.ctx, v.c, req.Tenant, name)
+		if err != nil {
+			return err
+		}
+		// A prefix may have a comma or a space, which the field cannot tell from the rest.
+		if v.get("keyPrefixes") == strings.TrimSpace(strings.Join(old.KeyPrefixes, ", ")) {
+			req.KeyPrefixes = old.KeyPrefixes
+		}
+	}
+	_, err := v.Gate.PutPolicy(v.ctx, v.c, req.Tenant, name, req)
+	return err
+}
+
 func (v *visit) rules() error {
-	list, err := v.Config.Rules(v.ctx, v.c, v.param("after"), pageSize)
+	found, next, err := search(v, func(after string, limit int) ([]api.Rule, string, error) {
+		list, err := v.Config.Rules(v.ctx, v.c, after, limit)
+		return list.Rules, list.Next, err
+	}, func(r api.Rule) string { return r.Name + " " + r.Scope + " " + r.Key })
 	if err != nil {
 		return err
 	}
@@ -143,15 +176,15 @@ func (v *visit) rules() error {
 			}
 		}
 	}
-	own := make([]governed[api.Rule], len(list.Rules))
-	for i, r := range list.Rules {
+	own := make([]governed[api.Rule], len(found))
+	for i, r := range found {
 		own[i] = governed[api.Rule]{r, v.c.NeedRole("", r.Tenant) == nil}
 	}
 	return v.render("rules", "Rules", struct {
 		Rules     []governed[api.Rule]
 		Next      string
 		MayChange bool
-	}{own, list.Next, v.is()})
+	}{own, next, v.is()})
 }
 
 func (v *visit) changeRule() (err error) {
@@ -171,7 +204,7 @@ func (v *visit) changeRule() (err error) {
 func (v *visit) putRule(name string) error {
 	req := api.PutRule{Force: v.get("force") != "", RuleTerms: api.RuleTerms{
 		Scope: v.get("scope"), Key: v.get("key"), Required: v.get("required") != "", Locked: v.get("locked") != "", Forbidden: v.get("forbidden") != "",
-		Expression: v.get("expression"), Sensitivity: api.Sensitivity(v.get("sensitivity")), Severity: api.Severity(v.get("severity")), Description: v.get("description"),
+		Expression: asSent.Replace(v.get("expression")), Sensitivity: api.Sensitivity(v.get("sensitivity")), Severity: api.Severity(v.get("severity")), Description: v.get("description"),
 	}}
 	if schema := v.get("schema"); schema != "" {
 		req.Schema = json.RawMessage(schema)
@@ -181,6 +214,9 @@ func (v *visit) putRule(name string) error {
 	} else if given != "" {
 		req.Default = fileformat.Scalar(given)
 	}
-	_, err := v.Config.PutRule(v.ctx, v.c, "", name, req, config.Options{})
+	if v.param("edit") != "" && name != v.param("edit") {
+		return errRenamed
+	}
+	_, err := v.Config.PutRule(v.ctx, v.c, v.param("owner"), name, req, config.Options{})
 	return err
 }

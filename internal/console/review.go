@@ -101,10 +101,18 @@ func (v *visit) describe(r *review) {
 		}
 	}
 	r.Stamp = fmt.Sprintf("%x", sum.Sum(nil)[:16])
-	scope, _ := syntax.ParseScope(r.Bundles[0].BundleID) // the write has checked it
-	q := api.Query{Env: scope.Env, Edition: scope.Edition, Tenant: scope.Tenant, Service: scope.Service, Instance: scope.Instance, Tags: scope.Tags}
-	consumers, _ := v.Hub.AllConsumers(v.ctx, v.c, q) // without them, the review names none
-	r.Instances = len(slices.DeleteFunc(consumers, func(c api.Consumer) bool { return c.State == api.ConsumerGone }))
+	running := map[[4]string]bool{}
+	for _, b := range r.Bundles {
+		scope, _ := syntax.ParseScope(b.BundleID) // the write has checked it
+		q := api.Query{Env: scope.Env, Edition: scope.Edition, Tenant: scope.Tenant, Service: scope.Service, Instance: scope.Instance, Tags: scope.Tags}
+		consumers, _ := v.Hub.AllConsumers(v.ctx, v.c, q) // without them, the review names none
+		for _, c := range consumers {
+			if c.State != api.ConsumerGone && len(b.Changes) > 0 {
+				running[[4]string{c.Tenant, c.Env, c.Service, c.Instance}] = true
+			}
+		}
+	}
+	r.Instances = len(running)
 }
 
 // Changed reports whether there is a review, and anything in it to store.

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/fileformat"
 	"github.com/keywell-project/keywell/internal/secret"
+	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 // crumb is a folder on the way to a path.
@@ -96,6 +98,23 @@ func (v *visit) secret() error {
 // secretField is a field of a secret, in the clear.
 type secretField struct{ Name, Text string }
 
+// Exact returns the text in JSON, which no browser changes on its way to the clipboard.
+func (f secretField) Exact() string { return string(syntax.AppendString(nil, f.Text)) }
+
+// Shown returns the text with nothing hidden in it.
+func (f secretField) Shown() string {
+	if f.endsInSpace() {
+		return strconv.Quote(f.Text)
+	}
+	return visible(f.Text)
+}
+
+// endsInSpace reports whether one line has space around it, as after a stray Enter.
+func (f secretField) endsInSpace() bool {
+	inner := strings.TrimSpace(f.Text)
+	return inner != f.Text && !strings.Contains(inner, "\n")
+}
+
 // revealed is a version whose reading has been audited.
 type revealed struct {
 	Version int
@@ -151,6 +170,9 @@ func (v *visit) putSecret() error {
 		if _, twice := fields[f.Name]; twice || f.Name == "" {
 			return api.Errorf(api.CodeInvalid, "each field needs a name of its own")
 		}
+		if f.endsInSpace() && v.get("spaces") == "" {
+			return api.Errorf(api.CodeInvalid, "the value of %s begins or ends with a space or a line break: remove that, or say that it belongs there", f.Name)
+		}
 		fields[f.Name] = f.Text
 	}
 	req := api.PutSecret{Path: v.get("path"), CAS: &current, TTL: v.get("ttl")}
@@ -172,6 +194,11 @@ func typedFields(form map[string][]string) (fields []secretField) {
 		}
 	}
 	return fields
+}
+
+// EndsInSpace reports whether a value that was typed may have a stray space.
+func (p *page) EndsInSpace() bool {
+	return slices.ContainsFunc(typedFields(p.Form), secretField.endsInSpace)
 }
 
 // SecretFields returns the rows of a secret's form: what was typed, and an empty one.

@@ -47,7 +47,7 @@ func (v *visit) askToSignIn(problem *api.Error) error {
 	}{v.next(), v.Gate.OIDC.Logins()})
 }
 
-// askAgain answers a visitor who has no session, or one that has ended for a reason.
+// askAgain answers a visitor who has no session, or is refused for a reason that may pass.
 func (v *visit) askAgain(reason *api.Error) error {
 	if v.r.Method != http.MethodPost {
 		if v.r.Form.Set("next", v.r.URL.RequestURI()); reason == nil {

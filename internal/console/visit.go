@@ -54,9 +54,12 @@ func (v *visit) serve(rt route) {
 		}
 		return rt.handle(v)
 	})
-	switch {
-	case refusal == nil:
-	case refusal.Code.Status() == http.StatusUnauthorized:
+	if refusal == nil {
+		return
+	}
+	switch status := refusal.Code.Status(); {
+	case status == http.StatusUnauthorized, status == http.StatusForbidden && !v.signedIn,
+		status >= http.StatusTooManyRequests && v.r.Method == http.MethodPost:
 		v.serveOpen(func(v *visit) error { return v.askAgain(refusal) })
 	default:
 		v.fail(refusal)

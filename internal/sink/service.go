@@ -29,7 +29,7 @@ type Service struct {
 // New returns a Service. A new sink starts at the present, so call this before
 // the node takes writes.
 func New(ctx context.Context, gate *access.Gate, log *slog.Logger, sinks []Sink) (*Service, error) {
-	s := &Service{gate, log, sinks}
+	s := &Service{gate: gate, log: log, sinks: sinks}
 	for _, sink := range sinks {
 		// After an outage the sink's courier does it.
 		if gate.Mirror.Outage() == nil {

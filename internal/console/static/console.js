@@ -126,7 +126,7 @@ for (const form of all("[data-drop]")) {
 for (const value of navigator.clipboard ? all("[data-copy]") : []) {
   const button = Object.assign(document.createElement("button"), { type: "button", textContent: "Copy" });
   button.addEventListener("click", async () => {
-    await navigator.clipboard.writeText(value.dataset.copy);
+    await navigator.clipboard.writeText(JSON.parse(value.dataset.copy));
     button.textContent = "Copied";
   });
   value.after(button);
