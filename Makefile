@@ -35,6 +35,7 @@ lint: $(GOLANGCI_LINT)
 BENCH ?= .
 bench:
 	scripts/install-test-servers
+	scripts/install-test-servers etcd
 	TMPDIR=/var/tmp go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h
 
 $(GOLANGCI_LINT):

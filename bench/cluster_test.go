@@ -28,7 +28,7 @@ func onBothDatabases(b *testing.B, fill func(*testing.B, *Server) ([]request, st
 	on := func(name, database string) contender {
 		s := Spawn(b, binary, On(database))
 		requests, _ := fill(b, s)
-		return contender{name, s.URL, requests}
+		return overHTTP(name, s.URL, requests)
 	}
 	compare(b, on("keywell on PostgreSQL", daemontest.Postgres(b).URL), on("keywell on SQLite", ""), 0.8)
 }

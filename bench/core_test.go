@@ -1,40 +1,87 @@
 package bench
 
 import (
-	"crypto/rand"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
 	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/daemontest"
 	. "github.com/keywell-project/keywell/internal/servertest"
 )
 
 const secrets = 1000
 
-// secretReads stores secrets, and returns a read of each and a typical reply.
-func secretReads(b *testing.B, s *Server) (requests []request, reply string) {
-	token := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Paths: []string{"apps/**"}}}).Text
-	var set api.ChangeSet
-	var body string
-	for i := range secrets {
-		path, password := fmt.Sprintf("apps/service-%04d/db", i), rand.Text()
-		set.Secrets = append(set.Secrets, api.PutSecret{Path: path, Values: api.Values(`{"user":"service","password":"` + password + `"}`)})
-		body = `{"path":"` + path + `"}`
-		requests = append(requests, newRequest(token, "POST /v1/secret/get", body, password))
-	}
-	Must(s.Admin.Apply(b.Context(), set))
-	return requests, s.Send(token, "POST /v1/secret/get", body).Body
+func pathOf(i int) string { return fmt.Sprintf("apps/service-%04d/db", i) }
+
+func passwordOf(i int) string {
+	sum := sha256.Sum256(binary.AppendVarint(nil, int64(i)))
+	return hex.EncodeToString(sum[:13])
 }
 
-func secretWrites(s *Server) (requests []request, reply string) {
-	token := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleEditor, Paths: []string{"apps/**"}}}).Text
-	var body string
-	for i := range secrets {
-		body = fmt.Sprintf(`{"path":"apps/service-%04d/db","values":{"user":"service","password":"%s"}}`, i, rand.Text())
-		requests = append(requests, newRequest(token, "POST /v1/secret", body, `"version":`))
+func valuesOf(i int) string { return `{"password":"` + passwordOf(i) + `","user":"service"}` }
+
+func appsToken(s *Server, role api.Role) string {
+	return s.Token(api.CreateToken{Policy: api.Policy{Role: role, Paths: []string{"apps/**"}}}).Text
+}
+
+// putSecrets stores those with the numbers from one up to another.
+func putSecrets(b *testing.B, s *Server, from, to int) {
+	var sending errgroup.Group
+	sending.SetLimit(2)
+	for ; from < to; from += 1000 {
+		var set api.ChangeSet
+		for i := from; i < min(from+1000, to); i++ {
+			set.Secrets = append(set.Secrets, api.PutSecret{Path: pathOf(i), Values: api.Values(valuesOf(i))})
+		}
+		sending.Go(func() error { return Refusal(s.Admin.Apply(b.Context(), set)) })
 	}
-	return requests, s.Send(token, "POST /v1/secret", body).Body
+	WantCode(b, sending.Wait(), "")
+}
+
+func each(build func(i int) request) (requests []request) {
+	for i := range secrets {
+		requests = append(requests, build(i))
+	}
+	return requests
+}
+
+func readOf(token string, i int) request {
+	return newRequest(token, "POST /v1/secret/get", `{"path":"`+pathOf(i)+`"}`, passwordOf(i))
+}
+
+// secretReads stores secrets, and returns a read of each and a typical reply.
+func secretReads(b *testing.B, s *Server) (requests []request, reply string) {
+	putSecrets(b, s, 0, secrets)
+	token := appsToken(s, api.RoleReader)
+	return each(func(i int) request { return readOf(token, i) }), s.Send(token, "POST /v1/secret/get", `{"path":"`+pathOf(0)+`"}`).Body
+}
+
+func secretWrites(s *Server) []request {
+	token := appsToken(s, api.RoleEditor)
+	return each(func(i int) request {
+		return newRequest(token, "POST /v1/secret", `{"path":"`+pathOf(i)+`","values":`+valuesOf(i)+`}`, `"version":`)
+	})
+}
+
+// vaultReads and vaultWrites are the same for Keywell and for OpenBao.
+func vaultReads(token string) []request {
+	return each(func(i int) request { return newRequest(token, "GET /v1/secret/data/"+pathOf(i), "", passwordOf(i)) })
+}
+
+func vaultWrites(token string) []request {
+	return each(func(i int) request {
+		return newRequest(token, "POST /v1/secret/data/"+pathOf(i), `{"data":`+valuesOf(i)+`}`, `"version":`)
+	})
 }
 
 // resolves stores six layers, which give each of 1,000 tenants its own result
@@ -68,19 +115,64 @@ func resolves(b *testing.B, s *Server) (requests []request, reply string) {
 }
 
 func BenchmarkSecretReads(b *testing.B) {
-	s := Spawn(b, Build(b))
+	s, bao := Spawn(b, Build(b)), startOpenBao(b)
 	requests, reply := secretReads(b, s)
-	compare(b, contender{"keywell", s.URL, requests}, bare(b, reply, requests), 0.5)
+	r := measure(b, overHTTP("Keywell", s.URL, requests), overHTTP("Keywell's Vault route", s.URL, vaultReads(appsToken(s, api.RoleReader))),
+		bao.contender(vaultReads), startEtcd(b).contender(false), bare(b, reply, requests))
+	for _, ours := range r[:2] {
+		wantRate(b, ours, r[2], 15)
+		wantRate(b, ours, r[3], 0)
+		wantRate(b, ours, r[4], 0.6)
+		wantDelay(b, "the p99 of "+ours.name, "OpenBao", ours.p99, r[2].p99, 0.1)
+	}
+	if printMemory("Keywell", s.Process); bao != nil {
+		printMemory("OpenBao", bao.process)
+	}
 }
 
 func BenchmarkResolves(b *testing.B) {
 	s := Spawn(b, Build(b))
 	requests, reply := resolves(b, s)
-	compare(b, contender{"keywell", s.URL, requests}, bare(b, reply, requests), 0.5)
+	r := measure(b, overHTTP("Keywell", s.URL, requests), startEtcd(b).contender(false), bare(b, reply, requests))
+	wantRate(b, r[0], r[1], 2.5)
+	wantRate(b, r[0], r[2], 0.6)
 }
 
 func BenchmarkDurableSecretWrites(b *testing.B) {
-	s := Spawn(b, Build(b))
-	requests, reply := secretWrites(s)
-	compare(b, contender{"keywell", s.URL, requests}, bare(b, reply, requests), 0.1)
+	binary := Build(b)
+	s, onPostgres := Spawn(b, binary), Spawn(b, binary, On(daemontest.Postgres(b).URL))
+	r := measure(b, overHTTP("Keywell", s.URL, secretWrites(s)), overHTTP("Keywell on PostgreSQL", onPostgres.URL, secretWrites(onPostgres)),
+		startOpenBao(b).contender(vaultWrites), startEtcd(b).contender(true))
+	fmt.Printf("  the disk takes %.0f flushes a second\n", flushRate(b))
+	wantRate(b, r[0], r[2], 10)
+	wantRate(b, r[0], r[3], 0)
+	wantRate(b, r[1], r[2], 5)
+}
+
+// flushRate is that of one file beside the servers' data, with a page overwritten for each.
+func flushRate(b *testing.B) float64 {
+	file, page := Must(os.Create(filepath.Join(b.TempDir(), "flushed"))), make([]byte, 4096)
+	defer file.Close()
+	flushes, began := 0.0, time.Now()
+	for ; time.Since(began) < time.Second; flushes++ {
+		Must(file.WriteAt(page, 0))
+		WantCode(b, file.Sync(), "")
+	}
+	return flushes / time.Since(began).Seconds()
+}
+
+// memory returns a process's resident megabytes, now and at their peak. It needs Linux.
+func memory(p *daemontest.Process) (now, peak int) {
+	status := string(Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.ID()))))
+	megabytes := func(name string) int {
+		_, rest, _ := strings.Cut(status, name+":")
+		return Must(strconv.Atoi(strings.Fields(rest)[0])) * 1024 / 1e6
+	}
+	return megabytes("VmRSS"), megabytes("VmHWM")
+}
+
+func printMemory(name string, p *daemontest.Process) (now, peak int) {
+	now, peak = memory(p)
+	fmt.Printf("  %s has %d MB, and had %d MB at its peak\n", name, now, peak)
+	return now, peak
 }

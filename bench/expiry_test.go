@@ -31,9 +31,9 @@ func BenchmarkStartWithABacklogOfExpiries(b *testing.B) {
 	left := func() int64 { return s.CountRows("timers")[0] }
 
 	var during, after []float64
-	load(b, s.URL, requests, time.Second)
+	load(b, overHTTP("", s.URL, requests), time.Second)
 	for range *rounds {
-		during = append(during, load(b, s.URL, requests, *roundTime/2).rate)
+		during = append(during, load(b, overHTTP("", s.URL, requests), *roundTime/2).rate)
 	}
 	atKill := left()
 	s.Kill()
@@ -48,9 +48,9 @@ func BenchmarkStartWithABacklogOfExpiries(b *testing.B) {
 	}
 	s.AwaitTimers()
 	took := time.Since(began)
-	load(b, s.URL, requests, time.Second)
+	load(b, overHTTP("", s.URL, requests), time.Second)
 	for range *rounds {
-		after = append(after, load(b, s.URL, requests, *roundTime/2).rate)
+		after = append(after, load(b, overHTTP("", s.URL, requests), *roundTime/2).rate)
 	}
 
 	fmt.Printf("%s\n  the clean-up was over after %v\n", b.Name(), took.Round(time.Second))

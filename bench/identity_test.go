@@ -56,7 +56,7 @@ func BenchmarkJWTReads(b *testing.B) {
 			"iss": issuer, "aud": audience, "sub": actor, "client_id": actor, "iat": now, "exp": now + 3600, "jti": rand.Text(),
 		})
 	})
-	compare(b, contender{"JWT", s.URL, jwts}, contender{"token", s.URL, tokenReads(b, s)}, 0.8)
+	compare(b, overHTTP("JWT", s.URL, jwts), overHTTP("token", s.URL, tokenReads(b, s)), 0.8)
 }
 
 // BenchmarkSPIFFEReads has a connection for each actor on both sides, because
@@ -80,5 +80,5 @@ func BenchmarkSPIFFEReads(b *testing.B) {
 	for i := range actors {
 		tokens[i].own, svids[i].own = connect(), connect(certificates[i])
 	}
-	compare(b, contender{"SPIFFE", s.URL, svids}, contender{"token over TLS", s.URL, tokens}, 0.8)
+	compare(b, overHTTP("SPIFFE", s.URL, svids), overHTTP("token over TLS", s.URL, tokens), 0.8)
 }

@@ -34,9 +34,9 @@ func BenchmarkReadsBesideANoisyTenant(b *testing.B) {
 	var with, without []float64
 	for range *rounds {
 		stop := noise()
-		with = append(with, load(b, beside.URL, besideReads, *roundTime).rate)
+		with = append(with, load(b, overHTTP("", beside.URL, besideReads), *roundTime).rate)
 		stop()
-		without = append(without, load(b, alone.URL, aloneReads, *roundTime).rate)
+		without = append(without, load(b, overHTTP("", alone.URL, aloneReads), *roundTime).rate)
 	}
 	ratio := percentile(with, 50) / percentile(without, 50)
 	fmt.Printf("%s\n  %.0f/s beside it, %.0f/s alone\n", b.Name(), percentile(with, 50), percentile(without, 50))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"os/exec"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -46,7 +47,9 @@ func BenchmarkWaitForThousandsOfConsumers(b *testing.B) {
 	for _, command := range []string{"config set --scope global db.pool=", "secret put db password="} {
 		var all []time.Duration
 		for round := range 2 * *rounds {
-			time.Sleep(time.Second)
+			// One process stands in for 3,000, whose collections would not stop each other.
+			runtime.GC()
+			time.Sleep(500 * time.Millisecond)
 			cmd := exec.Command(binary, append(strings.Fields(fmt.Sprint(command, round+1)), "--wait", "1m")...)
 			cmd.Env = append(Environ(b), "KEYWELL_ADDR="+s.URL, "KEYWELL_TOKEN="+s.Settings.AdminToken)
 			began := time.Now()

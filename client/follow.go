@@ -21,6 +21,8 @@ type watched struct {
 	epoch int
 	// regrants counts the streams that ended because the caller's rights changed.
 	regrants int
+	// secretChanges counts the events after which a reference may give another value.
+	secretChanges int
 	// revoked, if set, is why there is no result.
 	revoked error
 }
@@ -130,13 +132,20 @@ func (w watched) isPast(event WatchEvent, seen bool) bool {
 func (w watched) after(event WatchEvent) (watched, error) {
 	if s := event.Snapshot; s != nil {
 		w.Resolved, w.epoch, w.revoked = api.Resolved{Data: s.Data, ETag: s.ETag, Revision: s.Revision}, w.epoch+1, nil
+		w.secretChanges++
 		return w, nil
+	}
+	if len(event.Changed.Rotated) > 0 {
+		w.secretChanges++
 	}
 	data := make(map[string]json.RawMessage, len(w.Data))
 	maps.Copy(data, w.Data)
 	for _, op := range event.Changed.Patch {
 		escaped, rooted := strings.CutPrefix(op.Path, "/")
 		key := strings.ReplaceAll(strings.ReplaceAll(escaped, "~1", "/"), "~0", "~")
+		if isReference(data[key]) || isReference(op.Value) {
+			w.secretChanges++
+		}
 		switch wholeKey := rooted && !strings.Contains(escaped, "/"); {
 		case wholeKey && op.Op == "remove":
 			delete(data, key)
@@ -152,12 +161,14 @@ func (w watched) after(event WatchEvent) (watched, error) {
 
 func (w watched) hasReferences() bool {
 	for _, raw := range w.Data {
-		if bytes.HasPrefix(raw, []byte(`"kvref://`)) {
+		if isReference(raw) {
 			return true
 		}
 	}
 	return false
 }
+
+func isReference(raw json.RawMessage) bool { return bytes.HasPrefix(raw, []byte(`"kvref://`)) }
 
 const (
 	minDelay = 200 * time.Millisecond

@@ -29,6 +29,8 @@ type keeper struct {
 	unchecked, regranted bool
 	// sources is the snapshot with references as references, once the watch has told.
 	sources map[string]json.RawMessage
+	// agreed is the last state of the watch that the snapshot was known to be.
+	agreed watched
 }
 
 func (l *Live) keepUp(latest <-chan watched, cached bool) {
@@ -85,7 +87,7 @@ func (k *keeper) catchUp() (settled bool, err error) {
 	}
 	k.noteAck(next, err)
 	if k.Snapshot().eTag == k.want.ETag {
-		k.sources = k.want.Data
+		k.sources, k.agreed = k.want.Data, k.want
 	}
 	k.health.update(func(f *facts) { f.change, f.cached, f.revoked = err, f.cached && err != nil, k.Snapshot().err })
 	if err == nil {
@@ -111,6 +113,16 @@ func (k *keeper) fetch() (*Snapshot, error) {
 		return &Snapshot{values: current.values, eTag: current.eTag, revision: revision}, nil
 	case !k.want.hasReferences() && k.want.Revision >= max(current.revision, k.floor):
 		return newSnapshot(k.want.Resolved), nil
+	case k.agreed.ETag == current.eTag && k.agreed.secretChanges == k.want.secretChanges && k.want.Revision >= max(current.revision, k.floor) &&
+		!k.unchecked && len(current.withheld()) == 0:
+		// Only plain values have changed, so no secret need be read again.
+		next := newSnapshot(k.want.Resolved)
+		for key, v := range current.values {
+			if v.secret {
+				next.values[key] = v
+			}
+		}
+		return next, nil
 	}
 	// Events carry no secrets. And one that is older than the snapshot has either
 	// been overtaken or comes after a restore, which only the server can tell.

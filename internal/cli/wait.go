@@ -82,8 +82,12 @@ func rideOut(ctx context.Context, err error, end time.Time) error {
 func (a *app) followDelivery(ctx context.Context, c *client.Client, revision int64, wait time.Duration) (api.Delivery, error) {
 	bar := &progress{app: a, task: "Waiting", shown: time.Now()} // a short wait prints only its end
 	defer bar.end()
+	slice := 5 * time.Second
+	if isTerminal(a.stderr) {
+		slice = lookEvery
+	}
 	for end := time.Now().Add(wait); ; {
-		d, err := c.Delivery(ctx, revision, max(0, min(time.Until(end), lookEvery)).Round(time.Millisecond))
+		d, err := c.Delivery(ctx, revision, max(0, min(time.Until(end), slice)).Round(time.Millisecond))
 		switch {
 		case err != nil:
 			if err = rideOut(ctx, err, end); err != nil {

@@ -86,6 +86,9 @@ func (p *Process) Write(data []byte) (int, error) {
 	return p.output.Write(data)
 }
 
+// ID returns the process id.
+func (p *Process) ID() int { return p.cmd.Process.Pid }
+
 // Output returns what the program has printed so far, on either stream.
 func (p *Process) Output() string {
 	p.mu.Lock()

@@ -7,6 +7,7 @@ import (
 	"encoding/hex"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -60,6 +61,8 @@ type roster struct {
 	// node is this run's, so the consumers from before a restart are not taken for present.
 	node string
 	wake chan struct{}
+	// acks counts those that have arrived.
+	acks atomic.Int64
 
 	mu      sync.Mutex
 	present map[string]*presence
@@ -173,6 +176,7 @@ func (r *roster) ack(id string, v verdict, applied bool) {
 		part = partApplied
 	}
 	sealed := r.seal(part, id, v)
+	r.acks.Add(1)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if n := r.note(id); applied {

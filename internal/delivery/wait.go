@@ -18,6 +18,8 @@ const (
 	maxWait = 100 * time.Second
 	// lookEvery is the least rest between two looks at the consumers.
 	lookEvery = 20 * time.Millisecond
+	// manyAcks in one such rest are a thousand a second.
+	manyAcks = 20
 	// comeBack is how long one that is gone may take to connect again. An SDK tries at
 	// least every 5 s.
 	comeBack     = 12 * time.Second
@@ -108,7 +110,8 @@ func (h *Hub) Await(ctx context.Context, c *access.Caller, revision int64, wait 
 		if err != nil {
 			return d, err
 		}
-		for h.roster.flush(ctx); ; {
+		for {
+			h.letAcksIn(ctx, end)
 			began := time.Now()
 			all, err := h.affected(ctx, r, tenant, r.at)
 			if err = cmp.Or(err, c.Recheck(ctx)); err != nil {
@@ -121,7 +124,7 @@ func (h *Hub) Await(ctx context.Context, c *access.Caller, revision int64, wait 
 				return d, nil
 			}
 			select {
-			case <-time.After(min(time.Until(end), max(lookEvery, 2*time.Since(began)))):
+			case <-time.After(min(time.Until(end), max(lookEvery, time.Since(began)))):
 			case <-h.closing:
 				return d, errStopping
 			case <-ctx.Done():
@@ -129,6 +132,17 @@ func (h *Hub) Await(ctx context.Context, c *access.Caller, revision int64, wait 
 			}
 		}
 	})
+}
+
+// letAcksIn returns once acknowledgements no longer pour in, or at a time, and the database
+// has them. To count thousands of consumers in their midst would only slow them down.
+func (h *Hub) letAcksIn(ctx context.Context, end time.Time) {
+	for pouring := true; pouring && time.Now().Before(end) && ctx.Err() == nil; {
+		before := h.roster.acks.Load()
+		time.Sleep(lookEvery)
+		pouring = h.roster.acks.Load()-before >= manyAcks
+	}
+	h.roster.flush(ctx)
 }
 
 // stateAfter takes a consumer for current if it has applied a revision or a later one.

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -30,7 +31,7 @@ func (d Door) Serve(w http.ResponseWriter, r *http.Request, action, token string
 	c := d.Greet(w, r)
 	Name(w, action)
 	err := Recovering(func() error {
-		if err := d.Identify(r, c, token); err != nil {
+		if err := d.Identify(w, r, c, token); err != nil {
 			return err
 		}
 		return handle(c)
@@ -56,7 +57,7 @@ func (d Door) Greet(w http.ResponseWriter, r *http.Request) *access.Caller {
 
 // Identify first catches up with the revision that the request names, so that the
 // identity is checked at that one too.
-func (d Door) Identify(r *http.Request, c *access.Caller, token string) error {
+func (d Door) Identify(w http.ResponseWriter, r *http.Request, c *access.Caller, token string) error {
 	var behind error
 	if given := r.Header[api.HeaderMinRevision]; len(given) > 0 && given[0] != "" {
 		if revision, err := strconv.ParseUint(given[0], 10, 63); err != nil {
@@ -72,7 +73,7 @@ func (d Door) Identify(r *http.Request, c *access.Caller, token string) error {
 	if err := d.Gate.Identify(r.Context(), c, offered); err != nil {
 		return err
 	}
-	return behind
+	return cmp.Or(behind, admit(w, r))
 }
 
 // Recovering turns a panic of fn into an error.

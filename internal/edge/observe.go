@@ -20,6 +20,9 @@ type reply struct {
 	caller *access.Caller
 	// request is the one that has been routed, which may be a copy.
 	request *http.Request
+	// weight is its share of load.
+	load   *load
+	weight int64
 }
 
 func (w *reply) WriteHeader(status int) {
@@ -34,10 +37,13 @@ func (w *reply) Flush() { _ = w.FlushError() }
 
 func (w *reply) FlushError() error { return http.NewResponseController(w.ResponseWriter).Flush() }
 
-// Observe tells t of each request that next has served.
+// Observe tells t of each request that next has served, and has a [Door] refuse those that
+// are too many.
 func Observe(t *telemetry.Telemetry, next http.Handler) http.Handler {
+	shared := new(load)
 	return http.HandlerFunc(func(inner http.ResponseWriter, r *http.Request) {
-		w := &reply{ResponseWriter: inner, seen: telemetry.Request{Start: time.Now()}}
+		w := &reply{ResponseWriter: inner, load: shared, seen: telemetry.Request{Start: time.Now(), Kind: telemetry.Other}}
+		defer w.release()
 		if t.Tracing() {
 			w.seen.Parts = new(span.Recorder)
 			r = r.WithContext(span.Record(r.Context(), w.seen.Parts))
@@ -47,14 +53,14 @@ func Observe(t *telemetry.Telemetry, next http.Handler) http.Handler {
 
 		seen := &w.seen
 		seen.End, seen.Route, seen.Status = time.Now(), cmp.Or(w.request.Pattern, "none"), cmp.Or(seen.Status, http.StatusOK)
-		seen.Kind, seen.Stale = telemetry.KindOf(seen.Action), inner.Header()[api.HeaderStaleAge] != nil
+		seen.Stale = inner.Header()[api.HeaderStaleAge] != nil
 		// gRPC refuses with a status of 200. So does a stream that has begun, which has not failed.
 		if seen.Code != "" && seen.Status == http.StatusOK && seen.Kind != telemetry.Stream {
 			seen.Status = api.Code(seen.Code).Status()
 		}
 		if c := w.caller; c != nil {
 			did := c.Doings()
-			seen.TraceID, seen.Actor, seen.Quiet = c.TraceID, c.Name, did.Summarized
+			seen.TraceID, seen.Actor, seen.Quiet = c.TraceID, c.Name, seen.Quiet || did.Summarized
 			if seen.Tenant, seen.Env, seen.Service = did.Tenant, did.Env, did.Service; did.Wrote && seen.Kind != telemetry.Proxy {
 				seen.Kind = telemetry.Write
 			}
@@ -80,7 +86,7 @@ func observe(w http.ResponseWriter, r *http.Request, c *access.Caller) {
 // Name says which action a request is for, as the audit log has it.
 func Name(w http.ResponseWriter, action string) {
 	if observed, ok := w.(*reply); ok {
-		observed.seen.Action = action
+		observed.seen.Action, observed.seen.Kind = action, telemetry.KindOf(action)
 	}
 }
 
@@ -88,5 +94,6 @@ func Name(w http.ResponseWriter, action string) {
 func BePatient(w http.ResponseWriter) {
 	if observed, ok := w.(*reply); ok {
 		observed.seen.Patient = true
+		observed.release()
 	}
 }

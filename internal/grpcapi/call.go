@@ -86,7 +86,7 @@ func guarded[Req, Res any](door edge.Door, action string, handle func(*call, *co
 	})
 }
 
-func (x *call) identify() error { return x.door.Identify(x.r, x.caller, edge.Bearer(x.r)) }
+func (x *call) identify() error { return x.door.Identify(x.w, x.r, x.caller, edge.Bearer(x.r)) }
 
 // private serves a method that takes one message, and sends any number.
 func private[Req, Res any](door edge.Door, action string, handle func(*call, *Req, func(*Res) error) error) http.Handler {

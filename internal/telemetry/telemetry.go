@@ -59,6 +59,9 @@ const (
 	Other Kind = "other"
 )
 
+// Lasts reports whether its time is not the node's own work.
+func (k Kind) Lasts() bool { return k == Stream || k == Proxy }
+
 // KindOf goes by the name that the audit log has for an action.
 func KindOf(action string) Kind {
 	switch _, verb, _ := strings.Cut(action, "."); verb {
