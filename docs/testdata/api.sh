@@ -1,0 +1,1 @@
+echo 'db: {pool: 10}' >app.yml

@@ -1,0 +1,1 @@
+keywell config set --scope global db.pool=10

@@ -1,0 +1,3 @@
+#: needs postgres
+#: replace postgres://keywell:password@db/keywell => $DATABASE
+keywell keygen >root.key

@@ -1,0 +1,1 @@
+keywell tenant create acme

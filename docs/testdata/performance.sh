@@ -1,0 +1,1 @@
+#: skip make bench => It takes many minutes, and needs the machine to itself.

@@ -1,0 +1,2 @@
+#: skip scripts/install-typescript-sdk => It installs packages, and `make test` runs it.
+#: skip npm install => It installs a package.
