@@ -9,6 +9,7 @@ build:
 test:
 	scripts/install-test-servers
 	scripts/install-test-servers chromium
+	scripts/install-test-servers curl git openssl
 	scripts/install-kafka
 	scripts/install-moto
 	scripts/install-npm-tools oidc-provider

@@ -3,7 +3,9 @@
 package docs_test
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -24,7 +26,7 @@ import (
 // programs are all that a page finds on its PATH beside keywell, so that a
 // command which would change the machine, such as systemctl, is not found.
 const programs = "awk base64 basename bash cat chmod cp curl cut date diff dirname env find grep gzip head install " +
-	"ln ls mkdir mktemp mv openssl printenv rm sed sh sha256sum sleep sort tail tar tee touch tr uniq wc xargs"
+	"ln ls mkdir mktemp mv printenv rm sed sh sha256sum sleep sort tail tar tee touch tr uniq wc xargs"
 
 // A world is a page's server, the services beside it, and its files.
 type world struct {
@@ -76,7 +78,9 @@ func newWorld(t *testing.T, p page, s *setup, binary string) *world {
 }
 
 func (w *world) offer(program string) {
-	WantCode(w.t, os.Symlink(program, filepath.Join(w.root, "bin", filepath.Base(program))), "")
+	if err := os.Symlink(program, filepath.Join(w.root, "bin", filepath.Base(program))); !errors.Is(err, fs.ErrExist) {
+		WantCode(w.t, err, "")
+	}
 }
 
 // closeOutside names a proxy that passes nothing on, and fails the test.

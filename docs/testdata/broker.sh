@@ -1,4 +1,4 @@
-#: needs web
+#: needs web openssl
 #: settings broker: {allowNetworks: [127.0.0.0/8]}
 #: replace https://crm.example => $WEB
 #: replace crm.example => 127.0.0.1
