@@ -19,6 +19,10 @@ import (
 const statusIncomplete = 3
 
 func (a *app) migrate() *cobra.Command {
+	return group("migrate", "Bring secrets from another server, or the schema up to date", a.migrateVault(), a.migrateSchema())
+}
+
+func (a *app) migrateVault() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "vault",
 		Short: "Copy a KV mount of Vault or OpenBao, with its versions and metadata",
@@ -38,7 +42,7 @@ takes an admin. The status is 3 if something could not be taken.`,
 	flags.StringVar(&settings.Prefix, "prefix", "", "put this `PATH` before each secret's own")
 	flags.StringVar(&a.tenant, "tenant", "", "the tenant `NAME` to copy into")
 	flags.BoolVar(&settings.DryRun, "dry-run", false, "read both sides, and store nothing")
-	return group("migrate", "Bring secrets from another server", a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) (err error) {
+	return a.remote(cmd, func(ctx context.Context, c *client.Client, _ []string) (err error) {
 		if settings.From, err = vaultClient(); err != nil {
 			return err
 		}
@@ -52,7 +56,7 @@ takes an admin. The status is 3 if something could not be taken.`,
 			return exitStatus(statusIncomplete)
 		}
 		return err
-	}))
+	})
 }
 
 func vaultClient() (*vault.Client, error) {
