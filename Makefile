@@ -9,6 +9,8 @@ build:
 test:
 	scripts/install-test-servers
 	scripts/install-test-servers chromium
+	scripts/install-test-servers prometheus systemd-analyze
+	scripts/install-deploy-tools
 	scripts/install-kafka
 	scripts/install-moto
 	scripts/install-npm-tools oidc-provider

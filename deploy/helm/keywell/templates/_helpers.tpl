@@ -1,0 +1,75 @@
+{{/* It starts with keywell, as the alerts expect of a job, and leaves room for a pod's suffixes. */}}
+{{- define "keywell.name" -}}
+{{ ternary .Release.Name (print "keywell-" .Release.Name) (hasPrefix "keywell" .Release.Name) | trunc 52 | trimSuffix "-" }}
+{{- end }}
+
+{{- define "keywell.labels" -}}
+app.kubernetes.io/name: keywell
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{/* The migration's pod must not match, or it would count as a node. */}}
+{{- define "keywell.selector" -}}
+{{ include "keywell.labels" . }}
+app.kubernetes.io/component: server
+{{- end }}
+
+{{- define "keywell.settings" -}}
+{{- $settings := deepCopy .Values.settings }}
+{{- if .Values.tlsSecret }}
+{{- $settings = mergeOverwrite $settings (dict "tls" (dict "certFile" "/etc/keywell/tls/tls.crt" "keyFile" "/etc/keywell/tls/tls.key")) }}
+{{- end }}
+{{- toYaml $settings }}
+{{- end }}
+
+{{/* Takes a variable's name and one of .Values.secrets. */}}
+{{- define "keywell.variable" -}}
+{{- $from := last . }}
+{{- if $from.name }}
+- name: {{ first . }}
+  valueFrom:
+    secretKeyRef: {name: {{ quote $from.name }}, key: {{ quote $from.key }}}
+{{- end }}
+{{- end }}
+
+{{/* What the pods of the nodes and of the migration share. */}}
+{{- define "keywell.pod" -}}
+automountServiceAccountToken: false
+# A Service's links would be variables that start with KEYWELL_.
+enableServiceLinks: false
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  fsGroup: 65532
+  fsGroupChangePolicy: OnRootMismatch
+  seccompProfile: {type: RuntimeDefault}
+{{- range $field := list "serviceAccountName" "imagePullSecrets" "nodeSelector" "tolerations" }}
+{{- with get $.Values $field }}
+{{ $field }}: {{ toJson . }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "keywell.container" -}}
+image: {{ print .Values.image.repository ":" .Values.image.tag | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+resources: {{ toJson .Values.resources }}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+{{- end }}
+
+{{- define "keywell.fileMounts" -}}
+{{- range $i, $name := .Values.secretFiles }}
+- {name: files-{{ $i }}, mountPath: /etc/keywell/files/{{ $name }}, readOnly: true}
+{{- end }}
+{{- end }}
+
+{{- define "keywell.fileVolumes" -}}
+{{- range $i, $name := .Values.secretFiles }}
+- name: files-{{ $i }}
+  secret: {secretName: {{ quote $name }}, defaultMode: 0440}
+{{- end }}
+{{- end }}
