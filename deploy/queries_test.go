@@ -63,8 +63,9 @@ func (p prometheus) query(expr string) (series []map[string]string, err error) {
 
 var (
 	grouping = regexp.MustCompile(`\bby \(([^)]*)\)`)
-	notNames = regexp.MustCompile(`\[\w+\]|\b(and|or|unless)\b|\b\w+ ?\(`)
-	selector = regexp.MustCompile(`\b([a-zA-Z_][\w:]*)(\{[^}]*\})?`)
+	notNames = regexp.MustCompile(`\[\w+\]|\b(and|or|unless)\b`)
+	// A name before a parenthesis is a function's.
+	selector = regexp.MustCompile(`\b([a-zA-Z_][\w:]*)(\{[^}]*\})?( *\()?`)
 	matcher  = regexp.MustCompile(`(\w+)(?:=|=~|!=|!~)"`)
 	legend   = regexp.MustCompile(`\{\{(\w+)\}\}`)
 )
@@ -82,20 +83,12 @@ func (p prometheus) faults(expr, legendFormat string) (faults []string) {
 	for _, name := range legend.FindAllStringSubmatch(legendFormat, -1) {
 		labels = append(labels, name[1])
 	}
-	// Matchers are kept apart, for their patterns may look like anything.
-	selectors := selector.FindAllStringSubmatch(grouping.ReplaceAllString(expr, ""), -1)
-	bare := notNames.ReplaceAllString(grouping.ReplaceAllString(expr, ""), " ")
-	names := map[string]bool{}
-	for _, found := range selector.FindAllStringSubmatch(bare, -1) {
-		names[found[1]] = true
-	}
-	if len(names) == 0 {
+	selectors := selector.FindAllStringSubmatch(notNames.ReplaceAllString(grouping.ReplaceAllString(expr, ""), " + "), -1)
+	selectors = slices.DeleteFunc(selectors, func(found []string) bool { return found[3] != "" })
+	if len(selectors) == 0 {
 		return []string{expr + " names no metric"}
 	}
 	for _, found := range selectors {
-		if !names[found[1]] {
-			continue
-		}
 		series := Must(p.query(found[0]))
 		if len(series) == 0 {
 			faults = append(faults, "there is no "+found[0])

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net"
-	"net/http"
 	"os/exec"
 	"strings"
 	"testing"
@@ -42,9 +41,7 @@ func busyNode(t *testing.T) string {
 	postgres.Stop()
 	Eventually(t, "the node is read-only", func() bool { return s.Metric("keywell_read_only") == 1 })
 	Must(s.Admin.Resolve(t.Context(), q, client.ResolveOptions{}))
-	if reply := s.AsAdmin("GET /v1/audit", ""); reply.Status != http.StatusServiceUnavailable {
-		t.Fatalf("the audit log answered %d without a database", reply.Status)
-	}
+	WantCode(t, Refusal(s.Admin.GetSecret(t.Context(), api.SecretVersion{Path: "uncached"})), api.CodeUnavailable)
 	postgres.Start()
 	Eventually(t, "the node takes writes", func() bool { return s.Metric("keywell_read_only") == 0 })
 
