@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/keywell-project/keywell/internal/daemontest"
 	. "github.com/keywell-project/keywell/internal/servertest"
@@ -30,8 +31,15 @@ scrape_configs: [{job_name: keywell, static_configs: [{targets: [%q]}]}]
 	process := daemontest.Start(t, tool(t, "prometheus", "--config.file", settings, "--storage.tsdb.path", dir, "--web.listen-address", addr))
 	p := prometheus("http://" + addr)
 	process.Await(t, func() bool {
-		series, _ := p.query("sum_over_time(up[1h]) >= 5")
+		series, _ := p.query("sum_over_time(up[1h]) >= 3")
 		return len(series) > 0
+	})
+	scraped := time.Now()
+	type group struct{ LastEvaluation time.Time }
+	process.Await(t, func() bool {
+		var reply struct{ Data struct{ Groups []group } }
+		WantCode(t, json.Unmarshal([]byte(page(string(p)+"/api/v1/rules")), &reply), "")
+		return !slices.ContainsFunc(reply.Data.Groups, func(g group) bool { return g.LastEvaluation.Before(scraped) })
 	})
 	return p
 }
