@@ -14,6 +14,7 @@ test:
 	scripts/install-npm-tools oidc-provider
 	scripts/install-vault-clients
 	scripts/install-spring-client
+	scripts/install-syft
 	scripts/install-npm-tools ofrep-provider
 	scripts/install-npm-tools console-tools
 	scripts/install-python-sdk
@@ -23,12 +24,28 @@ test:
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run
 	scripts/lint-proto
+	scripts/lint-api
 	scripts/lint-python
 	scripts/lint-typescript
 	scripts/lint-console
 	go mod tidy -diff
-	GOOS=windows go build ./...
-	GOOS=darwin go build ./...
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build -trimpath ./...
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build -trimpath ./...
+
+.PHONY: dist fixtures
+
+# The tests of a release then find its packages compiled, and stay within their time.
+test: build
+
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+dist:
+	scripts/install-syft
+	scripts/dist $(PLATFORMS)
+
+# Writes the test data of the current stored format.
+fixtures:
+	scripts/install-test-servers initdb
+	CI=true go test ./internal/storedformat -count 1 -run WrittenNow -write
 
 # BENCH picks benchmarks by name. Their data goes to /var/tmp, because /tmp may
 # be memory.

@@ -24,24 +24,47 @@ func newUser(t *testing.T) []string {
 		env = append(env, name+"="+strings.TrimSpace(string(Must(exec.Command("go", "env", name).Output()))))
 	}
 	// Otherwise go leaves a process behind that writes into the new home.
-	Must(shell(env, "go telemetry off").Output())
+	Must(shell(checkout, env, "go telemetry off").Output())
 	return env
 }
 
-func shell(env []string, line string) *exec.Cmd {
+const checkout = "../.."
+
+func shell(dir string, env []string, line string) *exec.Cmd {
 	cmd := exec.Command("sh", "-c", line)
-	cmd.Dir, cmd.Env = "../..", env
+	cmd.Dir, cmd.Env = dir, env
 	return cmd
 }
 
-func TestTheREADMEsFirstExampleRunsAsWritten(t *testing.T) {
-	blocks := regexp.MustCompile("(?s)```\\w+\n(.*?)```").FindAllStringSubmatch(string(Must(os.ReadFile("../../README.md"))), 2)
+// step is a command and what it prints.
+type step struct{ line, want string }
+
+// example is how the README opens: it serves, installs, and uses the command.
+type example struct {
+	serve, install string
+	steps          []step
+}
+
+func readExample(t *testing.T) (e example) {
+	blocks := regexp.MustCompile("(?s)```\\w+\n(.*?)```").FindAllStringSubmatch(string(Must(os.ReadFile(checkout+"/README.md"))), 2)
 	serve, test, _ := strings.Cut(blocks[0][1], "\n")
 	if !strings.HasPrefix(serve, "go run ./cmd/keywell dev ") || test != "make test\n" {
 		t.Fatalf("the README opens with %q", blocks[0][1])
 	}
-	env := newUser(t)
-	cmd := shell(env, serve)
+	for _, text := range strings.Split("\n"+blocks[1][1], "\n$ ")[1:] {
+		line, want, _ := strings.Cut(text, "\n")
+		e.steps = append(e.steps, step{line, strings.TrimSpace(want)})
+	}
+	if len(e.steps) < 2 || !strings.HasPrefix(e.steps[0].line, "go install ") {
+		t.Fatalf("the example does not install the command and use it: %q", blocks[1][1])
+	}
+	return example{serve: serve, install: e.steps[0].line, steps: e.steps[1:]}
+}
+
+// follow starts a server with the command serve, and takes the steps.
+func follow(t *testing.T, dir string, env []string, serve string, steps []step) {
+	t.Helper()
+	cmd := shell(dir, env, serve)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	dev := daemontest.Start(t, cmd)
 	t.Cleanup(func() {
@@ -49,15 +72,14 @@ func TestTheREADMEsFirstExampleRunsAsWritten(t *testing.T) {
 		dev.Wait()
 	})
 	dev.Await(t, func() bool { return strings.Contains(dev.Output(), "Press Ctrl-C") })
-
-	steps := strings.Split("\n"+blocks[1][1], "\n$ ")[1:]
-	if len(steps) == 0 {
-		t.Fatal("the example has no commands")
-	}
-	for _, step := range steps {
-		line, want, _ := strings.Cut(step, "\n")
-		if got, err := shell(env, line).CombinedOutput(); err != nil || strings.TrimSpace(string(got)) != strings.TrimSpace(want) {
-			t.Fatalf("%s: %v\n%s", line, err, got)
+	for _, s := range steps {
+		if got, err := shell(dir, env, s.line).CombinedOutput(); err != nil || strings.TrimSpace(string(got)) != s.want {
+			t.Fatalf("%s: %v\n%s", s.line, err, got)
 		}
 	}
+}
+
+func TestTheREADMEsFirstExampleRunsAsWritten(t *testing.T) {
+	e := readExample(t)
+	follow(t, checkout, newUser(t), e.serve, append([]step{{line: e.install}}, e.steps...))
 }

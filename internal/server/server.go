@@ -36,8 +36,15 @@ type Server struct {
 	undo []func() error
 }
 
-// Version is what the Go toolchain derived from the tag or the commit.
+// release is set by the linker, in `make dist`.
+var release string
+
+// Version is that of the release, or else what the Go toolchain derived from the
+// tag or the commit.
 func Version() string {
+	if release != "" {
+		return release
+	}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		return info.Main.Version
 	}
