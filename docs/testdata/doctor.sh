@@ -1,0 +1,2 @@
+#: replace /var/lib/keywell => $DATA
+echo "$ROOT_KEY" >root.key
