@@ -56,7 +56,7 @@ BENCH ?= .
 bench:
 	scripts/install-test-servers
 	scripts/install-test-servers etcd
-	TMPDIR=/var/tmp go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h
+	TMPDIR=/var/tmp go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h $(BENCHFLAGS)
 
 $(GOLANGCI_LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

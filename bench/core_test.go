@@ -117,8 +117,10 @@ func resolves(b *testing.B, s *Server) (requests []request, reply string) {
 func BenchmarkSecretReads(b *testing.B) {
 	s, bao := Spawn(b, Build(b)), startOpenBao(b)
 	requests, reply := secretReads(b, s)
-	r := measure(b, overHTTP("Keywell", s.URL, requests), overHTTP("Keywell's Vault route", s.URL, vaultReads(appsToken(s, api.RoleReader))),
-		bao.contender(vaultReads), startEtcd(b).contender(false), bare(b, reply, requests))
+	native, asVault := overHTTP("Keywell", s.URL, requests), overHTTP("Keywell's Vault route", s.URL, vaultReads(appsToken(s, api.RoleReader)))
+	r := measure(b, native, asVault, bao.contender(vaultReads), startEtcd(b).contender(false), bare(b, reply, requests))
+	defer profileLoad(b, s, "reads", native)
+	defer profileLoad(b, s, "vault-reads", asVault)
 	for _, ours := range r[:2] {
 		wantRate(b, ours, r[2], 15)
 		wantRate(b, ours, r[3], 0)
@@ -136,6 +138,7 @@ func BenchmarkResolves(b *testing.B) {
 	r := measure(b, overHTTP("Keywell", s.URL, requests), startEtcd(b).contender(false), bare(b, reply, requests))
 	wantRate(b, r[0], r[1], 2.5)
 	wantRate(b, r[0], r[2], 0.6)
+	profileLoad(b, s, "resolves", overHTTP("Keywell", s.URL, requests))
 }
 
 func BenchmarkDurableSecretWrites(b *testing.B) {
@@ -147,6 +150,8 @@ func BenchmarkDurableSecretWrites(b *testing.B) {
 	wantRate(b, r[0], r[2], 10)
 	wantRate(b, r[0], r[3], 0)
 	wantRate(b, r[1], r[2], 5)
+	profileLoad(b, s, "writes", overHTTP("Keywell", s.URL, secretWrites(s)))
+	profileLoad(b, onPostgres, "postgres-writes", overHTTP("Keywell on PostgreSQL", onPostgres.URL, secretWrites(onPostgres)))
 }
 
 // flushRate is that of one file beside the servers' data, with a page overwritten for each.

@@ -122,4 +122,6 @@ func BenchmarkGrowth(b *testing.B) {
 	printMemory(sizes[0].name, sizes[0].Process)
 	_, peak := memory(sizes[1].Process)
 	verdict(b, peak < 600, "ten times had %d MB at its peak, target under 600", peak)
+	profileLoad(b, sizes[1].Server, "grown-spread", spread[1])
+	profileLoad(b, sizes[1].Server, "grown-hot", hot[1])
 }

@@ -111,12 +111,14 @@ func BenchmarkOneChangeToThousandsOfWatchers(b *testing.B) {
 	arrivals := openAll(b, watchers, func(i int) func() ([]byte, error) {
 		return watchEvents(ctx, s.URL, token, fmt.Sprint("serviceId=web&instanceId=web-", i))
 	})
-	p50, p99 := fanOut(b, "Keywell", watchers, arrivals, func(value string) string {
+	change := func(value string) string {
 		s.AsAdmin("POST /v1/bundles/global", `{"items":[{"key":"feature","value":"`+value+`"}]}`, "If-Match", "*")
 		return value
-	})
+	}
+	p50, p99 := fanOut(b, "Keywell", watchers, arrivals, change)
 	_, peak := memory(s.Process)
 	verdict(b, peak <= 200, "Keywell had %d MB at its peak with the watchers, target 200 or less", peak)
+	profile(b, s, "watchers", func() { fanOut(b, "Keywell, profiled", watchers, arrivals, change) })
 	end()
 	s.Stop()
 

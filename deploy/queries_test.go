@@ -71,7 +71,7 @@ func (p prometheus) query(expr string) (series []map[string]string, err error) {
 
 var (
 	grouping = regexp.MustCompile(`\bby \(([^)]*)\)`)
-	notNames = regexp.MustCompile(`\[\w+\]|\b(and|or|unless)\b`)
+	notNames = regexp.MustCompile(`\[\d+[smhd]\]|\b(and|or|unless)\b`)
 	// A name before a parenthesis is a function's.
 	selector = regexp.MustCompile(`\b([a-zA-Z_][\w:]*)(\{[^}]*\})?( *\()?`)
 	matcher  = regexp.MustCompile(`(\w+)(?:=|=~|!=|!~)"`)

@@ -32,6 +32,7 @@ const (
 // throttles is a node's count of who has asked how often.
 type throttles struct {
 	anonymous tally
+	shed      tally
 	tenants   sync.Map // of *share, by id
 	once      sync.Once
 	addresses *otter.Cache[netip.Prefix, *rate.Limiter]
@@ -59,6 +60,9 @@ func (c *Caller) summarize(t *tally) {
 	}
 }
 
+// Shed says that the caller is about to be refused because the node is overloaded.
+func (c *Caller) Shed() { c.summarize(&c.gate.throttles.shed) }
+
 // Summarize records how many refusals got no record of their own, now and then
 // and when ctx ends.
 func (g *Gate) Summarize(ctx context.Context) {
@@ -81,6 +85,7 @@ func (g *Gate) Summarize(ctx context.Context) {
 		case <-time.After(summaryEvery):
 		}
 		record("", "logins failed", &g.throttles.anonymous)
+		record("", "requests were refused in an overload", &g.throttles.shed)
 		g.throttles.tenants.Range(func(id, s any) bool {
 			record(id.(string), "requests were over a limit", &s.(*share).refusals)
 			return true

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -173,11 +174,13 @@ type starter func(context.Context, server.Settings) (*server.Server, error)
 func serve(ctx context.Context, settings server.Settings, start starter, ready func(context.Context, *server.Server) error) error {
 	ctx, stop := untilStopped(ctx)
 	defer stop()
+	paceCollector(ctx)
 	node, err := start(ctx, settings)
 	if err != nil {
 		return err
 	}
 	if err = ready(ctx, node); err == nil {
+		debug.FreeOSMemory() // what starting has left would stay for as long as the node is idle
 		select {
 		case <-ctx.Done():
 		case err = <-node.Failed():

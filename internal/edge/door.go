@@ -73,7 +73,7 @@ func (d Door) Identify(w http.ResponseWriter, r *http.Request, c *access.Caller,
 	if err := d.Gate.Identify(r.Context(), c, offered); err != nil {
 		return err
 	}
-	return cmp.Or(behind, admit(w, r))
+	return cmp.Or(behind, admit(w, r, c))
 }
 
 // Recovering turns a panic of fn into an error.
@@ -91,7 +91,7 @@ func Recovering(fn func() error) (err error) {
 func (d Door) Explain(w http.ResponseWriter, r *http.Request, c *access.Caller, err error) *api.Error {
 	refusal := Public(err)
 	if observed, ok := w.(*reply); ok {
-		observed.seen.Code = string(refusal.Code)
+		observed.seen.Code, observed.begun = string(refusal.Code), observed.flushed
 	}
 	switch refusal.Code.Status() {
 	case http.StatusTooManyRequests:
@@ -144,6 +144,8 @@ func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if _, err := body.ReadFrom(http.MaxBytesReader(w, r.Body, syntax.MaxBody)); err != nil {
 		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 			return nil, bodyTooLarge()
+		} else if errors.Is(err, errOverloaded) {
+			return nil, errOverloaded
 		}
 		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
 	}

@@ -1,47 +1,102 @@
 package edge
 
 import (
+	"io"
 	"net/http"
+	"sync"
 	"sync/atomic"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/telemetry"
 )
 
 const (
-	// maxLoad is what a node works on at once. That many writes take a fraction of a second.
-	maxLoad = 1024
-	// A request counts once more for each bodyUnit of its body, which bounds their memory too.
+	// maxLoad is what a node works on at once. Writes, which may wait for the database, leave
+	// room for reads, and the callers of one tenant for the others.
+	maxLoad    = 1024
+	writeLoad  = maxLoad * 3 / 4
+	tenantLoad = maxLoad / 2
+	// A request counts once more for each bodyUnit that has arrived, which bounds memory too.
 	bodyUnit = 128 << 10
 )
 
 // errOverloaded comes at once, so that a client can go to another node.
-var errOverloaded = api.Errorf(api.CodeUnavailable, "this node is at its limit of %d requests at once: try again shortly", maxLoad)
+var errOverloaded = api.Errorf(api.CodeUnavailable, "this node is at its limit of requests at once: try again shortly")
 
 // load is the weight of a node's requests that are under way.
-type load struct{ atomic.Int64 }
+type load struct {
+	all     atomic.Int64
+	tenants sync.Map // of *atomic.Int64, by id
+}
+
+// place is one request's part of the load.
+type place struct {
+	load   *load
+	tenant *atomic.Int64 // nil for a caller who is bound to none
+	limit  int64
+	weight int64
+}
 
 // admit counts a request until it ends, or turns out to be one that lasts. Only a caller who
-// is known can take a place.
-func admit(w http.ResponseWriter, r *http.Request) error {
+// is known can take a place. Metrics and profiles need none: an overload is when they are wanted.
+func admit(w http.ResponseWriter, r *http.Request, c *access.Caller) error {
 	observed, ok := w.(*reply)
-	if !ok || observed.seen.Kind.Lasts() {
+	if !ok || observed.seen.Kind.Lasts() || observed.seen.Action == "metrics.read" || observed.seen.Action == "profile.read" {
 		return nil
 	}
-	size := r.ContentLength
-	if size < 0 && r.ProtoMajor == 1 {
-		size = syntax.MaxBody
+	p := &observed.place
+	if p.limit = maxLoad; observed.seen.Kind == telemetry.Write {
+		p.limit = writeLoad
 	}
-	observed.weight = 1 + min(max(size, 0), 2*syntax.MaxBody)/bodyUnit
-	if observed.load.Add(observed.weight) > maxLoad {
-		observed.release()
-		observed.seen.Quiet = true
+	if c.Tenant != "" {
+		share, known := p.load.tenants.Load(c.Tenant)
+		if !known {
+			share, _ = p.load.tenants.LoadOrStore(c.Tenant, new(atomic.Int64))
+		}
+		p.tenant = share.(*atomic.Int64)
+	}
+	if r.ContentLength < 0 || r.ContentLength > bodyUnit {
+		r.Body = &weighedBody{ReadCloser: r.Body, place: p, caller: c}
+	}
+	return p.grow(c)
+}
+
+func (p *place) grow(c *access.Caller) error {
+	p.weight++
+	full := p.load.all.Add(1) > p.limit
+	if p.tenant != nil && p.tenant.Add(1) > tenantLoad || full {
+		p.release()
+		c.Shed()
 		return errOverloaded
 	}
 	return nil
 }
 
-func (w *reply) release() {
-	w.load.Add(-w.weight)
-	w.weight = 0
+func (p *place) release() {
+	if p.load.all.Add(-p.weight); p.tenant != nil {
+		p.tenant.Add(-p.weight)
+	}
+	p.weight = 0
+}
+
+// weighedBody adds to its request's weight as it is read.
+type weighedBody struct {
+	io.ReadCloser
+	place     *place
+	caller    *access.Caller
+	unweighed int
+	refusal   error
+}
+
+func (b *weighedBody) Read(buffer []byte) (int, error) {
+	for ; b.unweighed >= bodyUnit && b.refusal == nil; b.unweighed -= bodyUnit {
+		b.refusal = b.place.grow(b.caller)
+	}
+	if b.refusal != nil {
+		return 0, b.refusal
+	}
+	n, err := b.ReadCloser.Read(buffer)
+	b.unweighed += n
+	return n, err
 }

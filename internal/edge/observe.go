@@ -20,9 +20,9 @@ type reply struct {
 	caller *access.Caller
 	// request is the one that has been routed, which may be a copy.
 	request *http.Request
-	// weight is its share of load.
-	load   *load
-	weight int64
+	place   place
+	// flushed says that a part of it has gone out, and begun that this was so before its error.
+	flushed, begun bool
 }
 
 func (w *reply) WriteHeader(status int) {
@@ -35,15 +35,18 @@ func (w *reply) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 func (w *reply) Flush() { _ = w.FlushError() }
 
-func (w *reply) FlushError() error { return http.NewResponseController(w.ResponseWriter).Flush() }
+func (w *reply) FlushError() error {
+	w.flushed = true
+	return http.NewResponseController(w.ResponseWriter).Flush()
+}
 
 // Observe tells t of each request that next has served, and has a [Door] refuse those that
 // are too many.
 func Observe(t *telemetry.Telemetry, next http.Handler) http.Handler {
 	shared := new(load)
 	return http.HandlerFunc(func(inner http.ResponseWriter, r *http.Request) {
-		w := &reply{ResponseWriter: inner, load: shared, seen: telemetry.Request{Start: time.Now(), Kind: telemetry.Other}}
-		defer w.release()
+		w := &reply{ResponseWriter: inner, place: place{load: shared}, seen: telemetry.Request{Start: time.Now(), Kind: telemetry.Other}}
+		defer w.place.release()
 		if t.Tracing() {
 			w.seen.Parts = new(span.Recorder)
 			r = r.WithContext(span.Record(r.Context(), w.seen.Parts))
@@ -55,12 +58,12 @@ func Observe(t *telemetry.Telemetry, next http.Handler) http.Handler {
 		seen.End, seen.Route, seen.Status = time.Now(), cmp.Or(w.request.Pattern, "none"), cmp.Or(seen.Status, http.StatusOK)
 		seen.Stale = inner.Header()[api.HeaderStaleAge] != nil
 		// gRPC refuses with a status of 200. So does a stream that has begun, which has not failed.
-		if seen.Code != "" && seen.Status == http.StatusOK && seen.Kind != telemetry.Stream {
+		if seen.Code != "" && seen.Status == http.StatusOK && (seen.Kind != telemetry.Stream || !w.begun) {
 			seen.Status = api.Code(seen.Code).Status()
 		}
 		if c := w.caller; c != nil {
 			did := c.Doings()
-			seen.TraceID, seen.Actor, seen.Quiet = c.TraceID, c.Name, seen.Quiet || did.Summarized
+			seen.TraceID, seen.Actor, seen.Quiet = c.TraceID, c.Name, did.Summarized
 			if seen.Tenant, seen.Env, seen.Service = did.Tenant, did.Env, did.Service; did.Wrote && seen.Kind != telemetry.Proxy {
 				seen.Kind = telemetry.Write
 			}
@@ -74,6 +77,10 @@ func Observe(t *telemetry.Telemetry, next http.Handler) http.Handler {
 func observe(w http.ResponseWriter, r *http.Request, c *access.Caller) {
 	observed, ok := w.(*reply)
 	if !ok {
+		return
+	}
+	if observed.caller != nil { // greeted again, for a page that explains its refusal
+		c.Origin = observed.caller.Origin
 		return
 	}
 	if observed.caller, observed.request = c, r; observed.seen.Parts != nil {
@@ -94,6 +101,6 @@ func Name(w http.ResponseWriter, action string) {
 func BePatient(w http.ResponseWriter) {
 	if observed, ok := w.(*reply); ok {
 		observed.seen.Patient = true
-		observed.release()
+		observed.place.release()
 	}
 }

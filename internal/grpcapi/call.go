@@ -123,6 +123,9 @@ func receiveOne[Req, Res any](stream *connect.BidiStream[Req, Res]) (*Req, error
 	if connect.CodeOf(err) == connect.CodeResourceExhausted {
 		return nil, api.Errorf(api.CodeTooLarge, "the request's message is over the limit of 4 MiB")
 	}
+	if api.CodeOf(err) == api.CodeUnavailable {
+		return nil, edge.Public(err)
+	}
 	if err != nil {
 		return nil, api.Errorf(api.CodeMalformed, "the request's message did not arrive whole, or is not of this method's type")
 	}

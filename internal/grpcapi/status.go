@@ -1,6 +1,7 @@
 package grpcapi
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"strconv"
@@ -24,6 +25,9 @@ func (x *call) fail(err error) error {
 	_ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(sendTimeout))
 	if errors.Is(err, errGone) {
 		return connect.NewError(connect.CodeUnavailable, errGone)
+	}
+	if errors.Is(x.ctx.Err(), context.DeadlineExceeded) { // it counts as a failure
+		_ = x.door.Explain(x.w, x.r, x.caller, api.Errorf(api.CodeUnavailable, "the call's deadline has passed"))
 	}
 	if x.ctx.Err() != nil {
 		return x.ctx.Err()

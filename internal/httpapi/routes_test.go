@@ -158,7 +158,10 @@ func TestPromiseAudited_EveryRouteChecksAndRecordsEveryCaller(t *testing.T) {
 			if name != "nobody" {
 				token = s.Token(api.CreateToken{Policy: policy})
 			}
-			for _, c := range calls {
+			for i, c := range calls {
+				if name == "nobody" && i%50 == 49 {
+					s, target = populate(t) // before the address has used up its failed logins
+				}
 				status, outcome, action := http.StatusForbidden, api.OutcomeDenied, c.action
 				switch {
 				case name == "admin" || strings.Contains(c.allowed, name):

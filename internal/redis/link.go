@@ -61,8 +61,12 @@ func (l *Link) Check(ctx context.Context) error {
 	}
 	defer client.Close()
 	s := &session{client, func(error) {}}
-	_, err = s.do(ctx, timeout, s.B().Set().Key(wakeChannel).Value("").PxMilliseconds(1).Build(), s.B().Publish().Channel(wakeChannel).Message("").Build())
-	return err
+	_, err = s.do(ctx, timeout, s.B().Set().Key(wakeChannel).Value("").PxMilliseconds(1).Build(), s.B().Publish().Channel(wakeChannel).Message("").Build(),
+		s.B().Get().Key(wakeChannel).Build(), s.B().Del().Key(wakeChannel).Build())
+	if err != nil {
+		return err
+	}
+	return client.Do(ctx, client.B().Subscribe().Channel(wakeChannel).Build()).Error()
 }
 
 // Connected reports whether Redis is in use just now.

@@ -181,7 +181,9 @@ func (s *Service) saveReads(ctx context.Context) (err error) {
 	pending := s.reads.pending
 	s.reads.pending = nil
 	s.reads.mu.Unlock()
-	for batch := range slices.Chunk(slices.Collect(maps.Keys(pending)), 500) {
+	// In order of their ids, a batch's rows lie on few pages.
+	inOrder := slices.SortedFunc(maps.Keys(pending), func(a, b readSecret) int { return strings.Compare(a.id, b.id) })
+	for batch := range slices.Chunk(inOrder, 500) {
 		if err == nil {
 			err = s.gate.DB.Write(ctx, func(_ context.Context, tx *store.Tx) error {
 				for _, secret := range batch {

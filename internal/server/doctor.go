@@ -80,6 +80,9 @@ func Diagnose(ctx context.Context, settings Settings) []Finding {
 	if d.db != nil && d.Database != "" {
 		d.check(ctx, "notifications", d.checkNotifications)
 	}
+	if d.DatabaseReplica != "" {
+		d.check(ctx, "replica", d.checkReplica)
+	}
 	if d.Redis != "" {
 		d.check(ctx, "redis", d.checkRedis)
 	}
@@ -150,8 +153,16 @@ func (d *doctor) checkDatabase(ctx context.Context) Finding {
 	return fine("it is at revision %d", head.Revision)
 }
 
+func (d *doctor) checkReplica(ctx context.Context) Finding {
+	if err := store.CheckReplica(ctx, d.DatabaseReplica); err != nil {
+		return fail(err, "Check --database-replica. Without it, the node reads from the primary.")
+	}
+	return fine("it answers")
+}
+
 func (d *doctor) checkKey(ctx context.Context) Finding {
-	if kept, err := os.ReadFile(filepath.Join(d.DataDir, devRootKeyFile)); d.RootKey == "" && err == nil {
+	given := d.RootKey != ""
+	if kept, err := os.ReadFile(filepath.Join(d.DataDir, devRootKeyFile)); !given && err == nil {
 		d.RootKey = string(kept)
 	} else if d.RootKey == "" {
 		return fail(errors.New("none is given"), "Set KEYWELL_ROOT_KEY or KEYWELL_ROOT_KEY_FILE. `keywell keygen` makes one for a new cluster.")
@@ -161,10 +172,13 @@ func (d *doctor) checkKey(ctx context.Context) Finding {
 		return fail(err, "Give the key as `keywell keygen` printed it, and for a wrapped one the rootKeyService that wrapped it.")
 	}
 	if !d.founded {
-		return fine("it is well-formed, and there is no data to match it with")
+		return fine("it is well-formed, but was not matched with any data: see the database's check")
 	}
 	if err := checkRoot(ctx, d.db, root); err != nil {
 		return fail(err, "After a rotation, give the new key, or both with a comma between.")
+	}
+	if !given {
+		return warn("none is given; the one that `keywell dev` keeps matches the data", "For `keywell server`, set KEYWELL_ROOT_KEY or KEYWELL_ROOT_KEY_FILE.")
 	}
 	return fine("it matches the data")
 }

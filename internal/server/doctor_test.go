@@ -52,6 +52,7 @@ func TestTheDoctorFindsEachFaultAndNothingElse(t *testing.T) {
 		"database failed":       func(s *server.Settings) { s.Database = "postgres://keywell:hunter2@" + closed + "/postgres" },
 		"database warning":      func(s *server.Settings) { s.Database = db.NewDatabase() },
 		"notifications warning": func(s *server.Settings) { s.Database, s.Redis = pooled, "" },
+		"replica failed":        func(s *server.Settings) { s.DatabaseReplica = "postgres://keywell:hunter2@" + closed + "/postgres" },
 		"redis failed":          func(s *server.Settings) { s.Redis = "redis://:hunter2@" + closed },
 		"clock failed":          func(s *server.Settings) { s.Now = func() time.Time { return time.Now().Add(time.Minute) } },
 		"certificate failed":    func(s *server.Settings) { s.TLS = certificate(-2*time.Hour, -time.Hour) },

@@ -95,6 +95,9 @@ func Run(ctx context.Context, c *client.Client, env, tenant string, duration tim
 	if write.Errors < write.Tries {
 		write.try(context.WithoutCancel(ctx), time.Now(), func(ctx context.Context) error { return change(ctx, api.WriteBundle{Remove: []string{key}}) })
 	}
+	if ctx.Err() != nil {
+		return nil, errors.New("it was interrupted, and so has not passed")
+	}
 	steps := []*Step{write, watched, resolve}
 	for _, s := range steps {
 		s.P50, s.P99 = s.percentile(50), s.percentile(99)
@@ -125,7 +128,12 @@ func watch(ctx context.Context, c *client.Client, q api.Query) (<-chan heard, er
 			}
 		}
 	}()
-	return events, cmp.Or((<-events).err, ctx.Err())
+	select {
+	case first := <-events:
+		return events, cmp.Or(first.err, ctx.Err())
+	case <-time.After(stepTimeout):
+		return nil, errors.New("its first event has not come")
+	}
 }
 
 func awaitValue(ctx context.Context, events <-chan heard, want string) error {

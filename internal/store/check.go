@@ -52,3 +52,13 @@ func (r Reader) LastChangeAt(ctx context.Context) (time.Time, error) {
 	at, err := number(ctx, r, `SELECT created_at FROM changes ORDER BY revision DESC LIMIT 1`)
 	return time.UnixMicro(at), err
 }
+
+// CheckReplica makes one query of a standby.
+func CheckReplica(ctx context.Context, url string) error {
+	standby, err := openPostgres(url, false)
+	if err != nil {
+		return err
+	}
+	_, err = Reader{standby}.Head(ctx)
+	return errors.Join(err, standby.close())
+}

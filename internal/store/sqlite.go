@@ -48,6 +48,7 @@ func openSQLite(ctx context.Context, path string) (*sqlite, error) {
 		"fullfsync(ON)",     // on macOS a plain fsync does not reach the disk
 		"secure_delete(ON)", // destroyed versions are overwritten, in the WAL only as it is reused
 		"journal_size_limit(67108864)",
+		"wal_autocheckpoint(8192)", // 32 MiB: a page that many commits change is copied back once
 	}}
 	name := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: options.Encode()}
 	db, err := sql.Open("sqlite", name.String())
@@ -66,6 +67,10 @@ func openSQLite(ctx context.Context, path string) (*sqlite, error) {
 			pool <- &sqliteConn{conn: conn, pool: pool, prepared: map[string]*sql.Stmt{}}
 			s.opened[pool]++
 		}
+	}
+	// A group's pages, and the upper levels of every table, then stay in the writer's memory.
+	if err := s.writer.query(ctx, statement{sql: "PRAGMA cache_size = -16384"}, nil); err != nil {
+		return nil, errors.Join(err, s.close())
 	}
 	return s, nil
 }

@@ -62,6 +62,10 @@ func (m *requestMetrics) count(r *Request) {
 		if s.Counter = m.total.WithLabelValues(r.Route, string(r.Kind), strconv.Itoa(r.Status)); r.Kind != Stream {
 			s.Observer = m.duration.WithLabelValues(r.Route, string(r.Kind))
 		}
+		// A rate misses what a series had at its first scrape, so errors start at zero.
+		for _, code := range []string{"500", "503"} {
+			m.total.WithLabelValues(r.Route, string(r.Kind), code)
+		}
 		m.series.add(at, s)
 	}
 	if s.Inc(); s.Observer != nil && !r.Patient {
