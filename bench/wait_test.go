@@ -44,13 +44,15 @@ func BenchmarkWaitForThousandsOfConsumers(b *testing.B) {
 	})
 
 	fmt.Println(b.Name())
+	value := 0
 	for _, command := range []string{"config set --scope global db.pool=", "secret put db password="} {
 		var all []time.Duration
-		for round := range 2 * *rounds {
+		run := func() {
+			value++
 			// One process stands in for 3,000, whose collections would not stop each other.
 			runtime.GC()
 			time.Sleep(500 * time.Millisecond)
-			cmd := exec.Command(binary, append(strings.Fields(fmt.Sprint(command, round+1)), "--wait", "1m")...)
+			cmd := exec.Command(binary, append(strings.Fields(fmt.Sprint(command, value)), "--wait", "1m")...)
 			cmd.Env = append(Environ(b), "KEYWELL_ADDR="+s.URL, "KEYWELL_TOKEN="+s.Settings.AdminToken)
 			began := time.Now()
 			if output, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(output), "3,000 of 3,000 applied") {
@@ -58,8 +60,12 @@ func BenchmarkWaitForThousandsOfConsumers(b *testing.B) {
 			}
 			all = append(all, time.Since(began).Round(time.Millisecond))
 		}
+		for range 2 * *rounds {
+			run()
+		}
 		fmt.Printf("  %-36s median %v (%v to %v)\n", command, percentile(all, 50), slices.Min(all), slices.Max(all))
 		verdict(b, slices.Max(all) < time.Second, "each under 1 s")
+		profile(b, s, "wait-"+strings.Fields(command)[0], run)
 	}
 }
 

@@ -2,10 +2,10 @@ package cli
 
 import "testing"
 
-func TestTheCollectorLeavesASmallHeapRoomAndALargeOneLess(t *testing.T) {
-	for megabytes, want := range map[[2]uint64]int{{0, 0}: 600, {4, 0}: 600, {12, 0}: 200, {4096, 0}: 50, {100, 100}: 25} {
-		if got := collectorPercent(megabytes[0]<<20, megabytes[1]<<20); got != want {
-			t.Errorf("with %d MiB of heap and stacks: got %d%%, want %d%%", megabytes, got, want)
+func TestTheCollectorLeavesASmallHeapMoreRoom(t *testing.T) {
+	for megabytes, want := range map[uint64]int{0: 600, 4: 600, 12: 200, 24: 100, 4096: 100} {
+		if got := collectorPercent(megabytes << 20); got != want {
+			t.Errorf("with %d MiB in use: got %d%%, want %d%%", megabytes, got, want)
 		}
 	}
 }

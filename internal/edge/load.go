@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
@@ -17,6 +18,11 @@ const (
 	maxLoad    = 1024
 	writeLoad  = maxLoad * 3 / 4
 	tenantLoad = maxLoad / 2
+	// A burst, as when thousands of programs fetch a rotated secret, is worked off sooner than
+	// they would try again. So for burstTime after the load was calm, the limits are higher.
+	calmLoad    = maxLoad / 8
+	burstFactor = 16
+	burstTime   = 2 * time.Second
 	// A request counts once more for each bodyUnit that has arrived, which bounds memory too.
 	bodyUnit = 128 << 10
 )
@@ -28,6 +34,9 @@ var errOverloaded = api.Errorf(api.CodeUnavailable, "this node is at its limit o
 type load struct {
 	all     atomic.Int64
 	tenants sync.Map // of *atomic.Int64, by id
+	// calm is when a request last found little load, as the time since began.
+	calm  atomic.Int64
+	began time.Time
 }
 
 // place is one request's part of the load.
@@ -59,13 +68,19 @@ func admit(w http.ResponseWriter, r *http.Request, c *access.Caller) error {
 	if r.ContentLength < 0 || r.ContentLength > bodyUnit {
 		r.Body = &weighedBody{ReadCloser: r.Body, place: p, caller: c}
 	}
-	return p.grow(c)
+	now := observed.seen.Start.Sub(p.load.began)
+	if p.load.all.Load() < calmLoad {
+		p.load.calm.Store(int64(now))
+	} else if now-time.Duration(p.load.calm.Load()) > burstTime {
+		return p.grow(c, 1)
+	}
+	return p.grow(c, burstFactor)
 }
 
-func (p *place) grow(c *access.Caller) error {
+func (p *place) grow(c *access.Caller, factor int64) error {
 	p.weight++
-	full := p.load.all.Add(1) > p.limit
-	if p.tenant != nil && p.tenant.Add(1) > tenantLoad || full {
+	full := p.load.all.Add(1) > factor*p.limit
+	if p.tenant != nil && p.tenant.Add(1) > factor*tenantLoad || full {
 		p.release()
 		c.Shed()
 		return errOverloaded
@@ -91,7 +106,7 @@ type weighedBody struct {
 
 func (b *weighedBody) Read(buffer []byte) (int, error) {
 	for ; b.unweighed >= bodyUnit && b.refusal == nil; b.unweighed -= bodyUnit {
-		b.refusal = b.place.grow(b.caller)
+		b.refusal = b.place.grow(b.caller, 1)
 	}
 	if b.refusal != nil {
 		return 0, b.refusal

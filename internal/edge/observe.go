@@ -43,7 +43,7 @@ func (w *reply) FlushError() error {
 // Observe tells t of each request that next has served, and has a [Door] refuse those that
 // are too many.
 func Observe(t *telemetry.Telemetry, next http.Handler) http.Handler {
-	shared := new(load)
+	shared := &load{began: time.Now()}
 	return http.HandlerFunc(func(inner http.ResponseWriter, r *http.Request) {
 		w := &reply{ResponseWriter: inner, place: place{load: shared}, seen: telemetry.Request{Start: time.Now(), Kind: telemetry.Other}}
 		defer w.place.release()

@@ -3,6 +3,7 @@ package redis
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"sync"
@@ -60,9 +61,9 @@ func (l *Link) Check(ctx context.Context) error {
 		return err
 	}
 	defer client.Close()
-	s := &session{client, func(error) {}}
-	_, err = s.do(ctx, timeout, s.B().Set().Key(wakeChannel).Value("").PxMilliseconds(1).Build(), s.B().Publish().Channel(wakeChannel).Message("").Build(),
-		s.B().Get().Key(wakeChannel).Build(), s.B().Del().Key(wakeChannel).Build())
+	s, probe := &session{client, func(error) {}}, fmt.Sprint(wakeChannel, ":", rand.Uint64())
+	_, err = s.do(ctx, timeout, s.B().Set().Key(probe).Value("").PxMilliseconds(time.Minute.Milliseconds()).Build(), s.B().Get().Key(probe).Build(),
+		s.B().Del().Key(probe).Build(), s.B().Publish().Channel(wakeChannel).Message("").Build())
 	if err != nil {
 		return err
 	}
