@@ -1,12 +1,13 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: build test lint bench
+.PHONY: build test lint dist fixtures bench
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/keywell ./cmd/keywell
 
-test:
+# With build first, the tests of a release find its packages compiled.
+test: build
 	scripts/install-test-servers
 	scripts/install-test-servers chromium
 	scripts/install-test-servers curl git openssl
@@ -34,11 +35,6 @@ lint: $(GOLANGCI_LINT)
 	go mod tidy -diff
 	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build -trimpath ./...
 	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build -trimpath ./...
-
-.PHONY: dist fixtures
-
-# The tests of a release then find its packages compiled, and stay within their time.
-test: build
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 dist:
