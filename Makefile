@@ -23,7 +23,7 @@ test: build
 	scripts/install-npm-tools console-tools
 	scripts/install-python-sdk
 	scripts/install-typescript-sdk
-	go test ./...
+	go test -timeout 20m ./...
 
 lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run

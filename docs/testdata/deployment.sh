@@ -10,8 +10,8 @@
 #: skip helm upgrade => It needs a cluster. A test in deploy renders the chart.
 #: foreign rule_files => Prometheus's settings
 #: replace postgres://keywell@db/keywell => $DATABASE
-#: names db.east:5432,db.west:5432
-#: names db.west
+#: names postgres://keywell@db.east:5432,db.west:5432/keywell
+#: names postgres://keywell@db.west/keywell
 #: needs openssl
 mkdir deploy
 keywell keygen >root.key
