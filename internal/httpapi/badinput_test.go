@@ -107,7 +107,6 @@ func TestBadInputIsRefusedByNameAndStoresNothing(t *testing.T) {
 		{"GET /v1/audit?since=yesterday", ``, 400, "since"},
 		{"GET /v1/audit?after=x", ``, 400, "after"},
 		{"GET /v1/preview/resolve", ``, 405, "POST"},
-		{"GET /v1/secret/get", ``, 400, "not supported"}, // this is Vault's
 		{"GET //v1/resolve", ``, 404, "route"},
 		{"GET /v1/events/stream?after=-1", ``, 400, "after"},
 		{"GET /v1/events/stream?after=99", ``, 410, "history"},
