@@ -115,10 +115,14 @@ type standing struct {
 // thousands of consumers many times.
 func (h *Hub) open(row *store.Consumer) (*consumer, error) {
 	sealed := [...][]byte{row.Watch, row.Applied, row.Failed}
-	if known, ok := h.opened.GetIfPresent(row.ID); ok && slices.EqualFunc(known.sealed[:], sealed[:], bytes.Equal) {
+	known, ok := h.opened.GetIfPresent(row.ID)
+	if ok && slices.EqualFunc(known.sealed[:], sealed[:], bytes.Equal) {
 		return known, nil
 	}
 	c, key := &consumer{id: row.ID, sealed: sealed}, h.mirror.View().SharedKey
+	if ok && bytes.Equal(known.sealed[0], row.Watch) {
+		c.watch, sealed[0] = known.watch, nil
+	}
 	for i, part := range [...]struct {
 		name string
 		into any
