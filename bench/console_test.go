@@ -34,7 +34,9 @@ func BenchmarkConsolePages(b *testing.B) {
 	}
 
 	browser := &http.Client{Jar: Must(cookiejar.New(nil))}
-	WantCode(b, Must(browser.PostForm(s.URL+"/ui/signin", url.Values{"token": {s.Settings.AdminToken}})).Body.Close(), "")
+	signedIn, err := browser.PostForm(s.URL+"/ui/signin", url.Values{"token": {s.Settings.AdminToken}})
+	WantCode(b, err, "")
+	WantCode(b, signedIn.Body.Close(), "")
 	fmt.Println(b.Name())
 	var slowest time.Duration
 	for _, view := range [][2]string{
@@ -50,7 +52,8 @@ func BenchmarkConsolePages(b *testing.B) {
 		var all []time.Duration
 		for range 9 {
 			began := time.Now()
-			reply := Must(browser.Get(s.URL + "/ui/" + view[0]))
+			reply, err := browser.Get(s.URL + "/ui/" + view[0])
+			WantCode(b, err, "")
 			page := string(Must(io.ReadAll(reply.Body)))
 			if reply.Body.Close() != nil || reply.StatusCode != http.StatusOK || !strings.Contains(page, view[1]) {
 				b.Fatalf("%s lacks %s:\n%s", view[0], view[1], page)

@@ -1300,6 +1300,19 @@ paths:
       responses:
         "200": {description: OK, content: {text/plain: {schema: {type: string}}}}
         default: {$ref: "#/components/responses/Error"}
+  /debug/pprof/{name}:
+    get:
+      operationId: profile
+      summary: Get one of Go's profiles of the node, for go tool pprof
+      tags: [operating]
+      parameters:
+        - {name: name, in: path, required: true, schema: {type: string}, description: "profile, trace, heap, allocs or goroutine."}
+        - {name: seconds, in: query, schema: {type: integer}}
+        - {name: debug, in: query, schema: {type: integer}}
+        - {name: gc, in: query, schema: {type: integer}}
+      responses:
+        "200": {description: OK, content: {application/octet-stream: {}, text/plain: {}}}
+        default: {$ref: "#/components/responses/Error"}
 
 components:
   securitySchemes:

@@ -19,7 +19,9 @@ func TestTheREADMEShowsWhatTheDeliveryExamplePrints(t *testing.T) {
 	if err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
-	timeless := func(text []byte) string { return regexp.MustCompile(`after [\d.]+m?s|Waiting: .*\n`).ReplaceAllString(string(text), "") }
+	timeless := func(text []byte) string {
+		return regexp.MustCompile(`after [\d.]+m?s|Waiting: .*\n`).ReplaceAllString(string(text), "")
+	}
 	if !strings.Contains(timeless(servertest.Must(os.ReadFile("../../README.md"))), timeless(output)) {
 		t.Errorf("the README lacks:\n%s", output)
 	}

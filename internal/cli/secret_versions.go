@@ -28,9 +28,10 @@ func (a *app) secretVersions() *cobra.Command {
 			t.row("VERSION", "STATE", "CREATED", "EXPIRES", "BY")
 			for _, v := range slices.Backward(metadata.Versions) {
 				state := string(v.State)
-				if v.Version == metadata.CurrentVersion {
+				switch v.Version {
+				case metadata.CurrentVersion:
 					state += " (current)"
-				} else if v.Version == metadata.StagedVersion {
+				case metadata.StagedVersion:
 					state += " (in a rollout)"
 				}
 				t.row(v.Version, state, v.CreatedAt, v.ExpiresAt, v.CreatedBy)

@@ -46,7 +46,10 @@ func (b *browser) send(to string, form url.Values, header ...string) *browser {
 	for i := 0; i < len(header); i += 2 {
 		req.Header.Set(header[i], header[i+1])
 	}
-	reply := Must(b.client.Do(req))
+	reply, err := b.client.Do(req)
+	if err != nil {
+		b.t.Fatal(err)
+	}
 	defer reply.Body.Close()
 	b.at, b.status, b.header, b.page = reply.Request.URL, reply.StatusCode, reply.Header, string(Must(io.ReadAll(reply.Body)))
 	return b

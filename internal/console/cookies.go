@@ -58,13 +58,13 @@ func (v *visit) setCookie(name, value string, life time.Duration) {
 
 // cookie returns "" for one that is absent, has ended or is not this cluster's.
 func (v *visit) cookie(name string) string {
-	var joined string
+	var joined []byte
 	for i := range maxParts {
 		if part, err := v.r.Cookie(partName(name, i)); err == nil {
-			joined += part.Value
+			joined = append(joined, part.Value...)
 		}
 	}
-	sealed, err := base64.RawURLEncoding.DecodeString(joined)
+	sealed, err := base64.RawURLEncoding.AppendDecode(nil, joined)
 	if err != nil {
 		return ""
 	}

@@ -79,7 +79,7 @@ func (r row) item() (api.Item, error) {
 		return item, err
 	}
 	first := cmp.Or(string(item.Value), " ")[:1]
-	if !json.Valid(item.Value) || (r.Type == api.TypeInt || r.Type == api.TypeFloat) && !strings.Contains("-0123456789", first) || r.Type == api.TypeInt && strings.ContainsAny(r.Text, ".eE") {
+	if !json.Valid(item.Value) || (r.Type == api.TypeInt || r.Type == api.TypeFloat) && !strings.ContainsAny(first, "-0123456789") || r.Type == api.TypeInt && strings.ContainsAny(r.Text, ".eE") {
 		return item, fmt.Errorf("this is not a valid %s", r.Type)
 	}
 	return item, nil
