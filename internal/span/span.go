@@ -6,6 +6,7 @@ package span
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 )
@@ -37,7 +38,7 @@ func Record(ctx context.Context, r *Recorder) context.Context {
 func (r *Recorder) Parts() []Part {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.parts[:len(r.parts):len(r.parts)]
+	return slices.Clip(r.parts)
 }
 
 // Open is a part that is under way.
