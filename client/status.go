@@ -32,6 +32,14 @@ type Status struct {
 	CacheErr error
 }
 
+// differs goes by the errors' texts, for each attempt has an error of its own.
+func (s Status) differs(other Status) bool {
+	if s.Err == nil && s.CacheErr == nil {
+		return s != other
+	}
+	return fmt.Sprint(s) != fmt.Sprint(other)
+}
+
 // facts are what a Status is made from.
 type facts struct {
 	connection, change, cache, revoked error
@@ -71,7 +79,7 @@ func (h *health) update(change func(*facts)) {
 	}
 	change(&next)
 	h.current.Store(&next)
-	if after := h.status(); !next.closed && fmt.Sprint(after) != fmt.Sprint(before) {
+	if after := h.status(); !next.closed && after.differs(before) {
 		h.report(after)
 	}
 }

@@ -35,10 +35,11 @@ func checkUTF8(name string, v reflect.Value) error {
 			}
 		}
 	case reflect.Struct:
-		for field, element := range v.Fields() {
-			tag, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-			if err := checkUTF8(cmp.Or(tag, name), element); err != nil {
-				return err
+		for i := range v.NumField() {
+			// Looking at a field's tag costs more than checking it.
+			if checkUTF8(name, v.Field(i)) != nil {
+				tag, _, _ := strings.Cut(v.Type().Field(i).Tag.Get("json"), ",")
+				return checkUTF8(cmp.Or(tag, name), v.Field(i))
 			}
 		}
 	}

@@ -44,6 +44,12 @@ type Action struct {
 	firstEntered [1]*mirror.Tenant
 	// receipt is set once an action with an idempotency key has been authorized.
 	receipt *receipt
+	reads   []store.SecretKey
+}
+
+// WillRead names a secret that the action's commit is going to read. See [store.DB.Write].
+func (a *Action) WillRead(tenant, path string) {
+	a.reads = append(a.reads, store.SecretKey{Tenant: tenant, Path: path})
 }
 
 // Idle says that the action turned out to give the caller nothing, as when a
@@ -167,14 +173,17 @@ func (ch *Change) AddContent(action string, event changelog.Event, before, after
 	}
 	record := done.record(ch.Now, nil)
 	record.Revision = ch.Revision
-	for hash, content := range map[*string][]byte{&record.Before: before, &record.After: after} {
-		if content != nil {
-			mac := hmac.New(sha256.New, ch.action.caller.gate.Mirror.View().AuditKey.Derive("content of "+event.Tenant))
-			mac.Write(content)
-			*hash = hex.EncodeToString(mac.Sum(nil)[:16])
-		}
-	}
+	record.Before, record.After = ch.hashContent(event.Tenant, before), ch.hashContent(event.Tenant, after)
 	ch.Audit(record)
+}
+
+func (ch *Change) hashContent(tenant string, content []byte) string {
+	if content == nil {
+		return ""
+	}
+	mac := hmac.New(sha256.New, ch.action.caller.gate.Mirror.View().AuditKey.Derive("content of "+tenant))
+	mac.Write(content)
+	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
 // Announce adds an event whose audit record was made when it happened.
@@ -225,7 +234,7 @@ func (a *Action) Commit(ctx context.Context, fn func(context.Context, *Change) e
 		}
 		return changelog.Append(tx, change.SharedKey,
 			changelog.Entry{Actor: c.Name, Reason: a.Reason, TraceParent: c.traceParent(), Events: change.events})
-	})
+	}, a.reads...)
 	if errors.Is(err, errOldKey) {
 		_, _ = c.gate.Mirror.Sync(ctx) // failing that, the next try is refused too
 	}

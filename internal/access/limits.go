@@ -42,6 +42,7 @@ type throttles struct {
 type share struct {
 	requests atomic.Pointer[rate.Limiter]
 	streams  atomic.Int64
+	load     atomic.Int64
 	refusals tally
 }
 
@@ -62,6 +63,15 @@ func (c *Caller) summarize(t *tally) {
 
 // Shed says that the caller is about to be refused because the node is overloaded.
 func (c *Caller) Shed() { c.summarize(&c.gate.throttles.shed) }
+
+// TenantLoad returns the weight of the requests under way of all who are bound to the caller's
+// tenant, for the edge to keep. It is nil for a caller who is bound to none.
+func (c *Caller) TenantLoad() *atomic.Int64 {
+	if c.Tenant == "" {
+		return nil
+	}
+	return &c.gate.shareOf(c.Tenant).load
+}
 
 // Summarize records how many refusals got no record of their own, now and then
 // and when ctx ends.

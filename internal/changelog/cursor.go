@@ -1,7 +1,6 @@
 package changelog
 
 import (
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -19,7 +18,9 @@ type Cursor struct {
 func (c Cursor) String() string { return c.History + "." + c.within() }
 
 // within names the place whatever its history is called.
-func (c Cursor) within() string { return fmt.Sprintf("%d.%d.%x", c.Revision, c.Place, c.Mark) }
+func (c Cursor) within() string {
+	return strconv.FormatInt(c.Revision, 10) + "." + strconv.Itoa(c.Place) + "." + strconv.FormatInt(c.Mark, 16)
+}
 
 // ParseCursor reads what String wrote.
 func ParseCursor(field, text string) (Cursor, error) {

@@ -8,11 +8,16 @@ import (
 	"runtime/metrics"
 )
 
-// minHeadroom is the garbage that a server may gather between two collections.
-const minHeadroom = 24 << 20
+// The garbage that a server gathers between two collections is as much as it has in use, within
+// these bounds, and at least a quarter of that.
+const (
+	minHeadroom = 24 << 20
+	maxHeadroom = 112 << 20
+)
 
 // paceCollector sets the collector's percentage anew after each collection, until ctx ends.
-// With Go's fixed 100, a small server would collect many times a second. GOGC turns this off.
+// With Go's fixed 100, a small server would collect many times a second, and a large one would
+// double. GOGC turns this off.
 func paceCollector(ctx context.Context) {
 	if os.Getenv("GOGC") != "" || ctx.Err() != nil {
 		return
@@ -24,9 +29,7 @@ func paceCollector(ctx context.Context) {
 	runtime.AddCleanup(new(*byte), paceCollector, ctx)
 }
 
-// collectorPercent is never under 100. That would save memory, but the stacks of thousands
-// of streams would be scanned in the midst of every change that they get.
 func collectorPercent(inUse uint64) int {
 	const smallestHeap = 4 << 20 // the runtime's own
-	return int(max(100, 100*minHeadroom/max(inUse, smallestHeap)))
+	return int(max(25, 100*min(max(inUse, minHeadroom), maxHeadroom)/max(inUse, smallestHeap)))
 }

@@ -2,8 +2,8 @@ package cli
 
 import "testing"
 
-func TestTheCollectorLeavesASmallHeapMoreRoom(t *testing.T) {
-	for megabytes, want := range map[uint64]int{0: 600, 4: 600, 12: 200, 24: 100, 4096: 100} {
+func TestTheCollectorLeavesASmallHeapMoreRoomAndALargeOneLess(t *testing.T) {
+	for megabytes, want := range map[uint64]int{0: 600, 4: 600, 12: 200, 24: 100, 112: 100, 224: 50, 4096: 25} {
 		if got := collectorPercent(megabytes << 20); got != want {
 			t.Errorf("with %d MiB in use: got %d%%, want %d%%", megabytes, got, want)
 		}

@@ -158,6 +158,7 @@ func (s *Service) open(key *seal.Key, v *store.BundleVersion) (items, error) {
 	if err := openPart(key, partItems, v, &list); err != nil {
 		return nil, err
 	}
+	list = slices.Clone(list) // without the room that decoding has left
 	s.opened.Set(v.ETag, list)
 	return list, nil
 }

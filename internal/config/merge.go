@@ -83,10 +83,22 @@ func cacheKey(view *mirror.View, request syntax.Scope, req *Request) string {
 
 // merge returns what a view gives a request, from the cache if it can. The
 // result holds no secrets yet.
-func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.Scope, req *Request) (*Result, error) {
+func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.Scope, req *Request) (_ *Result, err error) {
 	s.lookups.Add(1)
-	looking := span.Start(ctx, "result cache")
-	m, err := s.merged.Get(ctx, cacheKey(view, request, req), otter.LoaderFunc[string, *merged](func(context.Context, string) (*merged, error) {
+	looking, key := span.Start(ctx, "result cache"), cacheKey(view, request, req)
+	m, known := s.merged.GetIfPresent(key)
+	if !known {
+		m, err = s.mergeAnew(ctx, key, view, request, req)
+	}
+	if looking.End(err) != nil {
+		return nil, err
+	}
+	return &Result{Head: view.Head, ETag: m.eTag, Scope: request, view: view, merged: m}, nil
+}
+
+// mergeAnew does the work once for all who are waiting for it.
+func (s *Service) mergeAnew(ctx context.Context, key string, view *mirror.View, request syntax.Scope, req *Request) (*merged, error) {
+	return s.merged.Get(ctx, key, otter.LoaderFunc[string, *merged](func(context.Context, string) (*merged, error) {
 		s.merges.Add(1)
 		st, err := s.stackOf(view, request)
 		if err != nil {
@@ -94,10 +106,6 @@ func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.S
 		}
 		return st.merge(req)
 	}))
-	if looking.End(err) != nil {
-		return nil, err
-	}
-	return &Result{Head: view.Head, ETag: m.eTag, Scope: request, view: view, merged: m}, nil
 }
 
 func (st stack) merge(req *Request) (*merged, error) {

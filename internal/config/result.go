@@ -1,12 +1,10 @@
 package config
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"iter"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
@@ -195,32 +193,6 @@ func (r *Result) Versions() (versions []api.HeldSecret) {
 		}
 	}
 	return versions
-}
-
-// ChangeSince describes how r differs from an earlier result of its request.
-func (r *Result) ChangeSince(old *Result) api.ConfigChanged {
-	change := api.ConfigChanged{Revision: r.Revision, ETag: r.ETag, Patch: []api.PatchOp{}, Rotated: []string{}}
-	for _, w := range old.merged.winners {
-		if r.merged.find(w.key) == nil {
-			change.Patch = append(change.Patch, api.PatchOp{Op: "remove", Path: pointer(w.key)})
-		}
-	}
-	for _, w := range r.merged.winners {
-		switch was := old.merged.find(w.key); {
-		case was == nil:
-			change.Patch = append(change.Patch, api.PatchOp{Op: "add", Path: pointer(w.key), Value: w.value})
-		case !bytes.Equal(was.value, w.value):
-			change.Patch = append(change.Patch, api.PatchOp{Op: "replace", Path: pointer(w.key), Value: w.value})
-		case w.target >= 0 && !bytes.Equal(old.held[was.target].AppendIdentity(nil, old.at), r.held[w.target].AppendIdentity(nil, r.at)):
-			change.Rotated = append(change.Rotated, w.key)
-		}
-	}
-	return change
-}
-
-// pointer is the RFC 6901 pointer to a key.
-func pointer(key string) string {
-	return "/" + strings.ReplaceAll(strings.ReplaceAll(key, "~", "~0"), "/", "~1")
 }
 
 // Detach lets go of the view that r was computed from, for a holder that

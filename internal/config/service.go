@@ -15,19 +15,21 @@ import (
 
 // What each cache may hold, in bytes.
 const (
-	openedBytes = 32 << 20
+	openedBytes = 16 << 20
 	mergedBytes = 64 << 20
+	changeBytes = 4 << 20
 )
 
 // Service has the operations on configuration.
 //
-// Both caches are keyed by the ETags of bundle versions and rules, which are immutable.
+// The caches are keyed by the ETags of bundle versions, rules and results, which are immutable.
 // So nothing in them is ever wrong, and a write needs to evict nothing.
 type Service struct {
 	gate    *access.Gate
 	secrets *secret.Service
 	opened  *otter.Cache[string, items]
 	merged  *otter.Cache[string, *merged]
+	changes *otter.Cache[changeKey, *Change]
 	parsing chan struct{}
 	// These count what [Counts] has.
 	lookups, merges, errors, warnings atomic.Int64
@@ -64,12 +66,17 @@ func New(gate *access.Gate, secrets *secret.Service, reviewed []string) *Service
 			Logger:        &otter.NoopLogger{},
 			Weigher:       func(key string, m *merged) uint32 { return uint32(len(key) + m.size()) },
 		}),
+		changes: otter.Must(&otter.Options[changeKey, *Change]{
+			MaximumWeight: changeBytes,
+			Weigher:       func(_ changeKey, c *Change) uint32 { return uint32(512 + 3*len(c.Encoded)) },
+		}),
 	}
 	secrets.Index = s
 	gate.Mirror.After(func(step mirror.Step) {
 		if step.Reloaded { // as after a tenant's deletion
 			s.opened.InvalidateAll()
 			s.merged.InvalidateAll()
+			s.changes.InvalidateAll()
 		}
 	})
 	return s

@@ -159,6 +159,7 @@ func (h *Hub) survey(ctx context.Context, tenant string, keep func(*consumer) bo
 	if err != nil {
 		return nil, err
 	}
+	all = make([]standing, 0, len(rows))
 	now, there, someGone := h.gate.Now(), map[string]bool{}, false
 	for i := range rows {
 		row := &rows[i]

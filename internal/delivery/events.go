@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
@@ -41,8 +42,11 @@ func (h *Hub) Events(ctx context.Context, c *access.Caller, q api.EventQuery, se
 	beat := func() error { return send(f.cursor.String(), nil) }
 	h.streams.Add(1)
 	defer h.streams.Add(-1)
-	pulse := h.newPulse(c)
-	defer pulse.stop()
+	heartbeat := time.Tick(h.heartbeat)
+	var expiry <-chan time.Time
+	if !c.ExpiresAt.IsZero() {
+		expiry = time.After(time.Until(c.ExpiresAt))
+	}
 	for err = beat(); err == nil; {
 		changed := h.mirror.Changed()
 		if err := f.drain(ctx, send); err != nil || f.done() {
@@ -50,8 +54,8 @@ func (h *Hub) Events(ctx context.Context, c *access.Caller, q api.EventQuery, se
 		}
 		select {
 		case <-changed:
-		case <-pulse.expiry:
-		case <-pulse.heartbeat.C:
+		case <-expiry:
+		case <-heartbeat:
 			err = beat()
 		case <-h.closing:
 			err = errStopping
@@ -127,10 +131,8 @@ func (f *feed) drain(ctx context.Context, send func(string, *api.Event) error) (
 		if err := f.recheck(ctx); err != nil {
 			return err
 		}
-		select {
-		case <-f.hub.closing:
+		if f.hub.closed() {
 			return errStopping
-		default:
 		}
 		if len(f.unsent) == 0 {
 			if f.unsent, err = f.hub.mirror.Events(ctx, f.cursor); len(f.unsent) == 0 {

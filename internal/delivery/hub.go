@@ -35,12 +35,13 @@ type Hub struct {
 
 	secrets  *secret.Service
 	reaches  *otter.Cache[store.Head, *reach]
+	crew     crew
 	roster   *roster
 	opened   *otter.Cache[string, *consumer]
 	versions *otter.Cache[resultKey, []api.HeldSecret]
 
 	mu     sync.Mutex
-	topics map[topic]map[*watcher]struct{}
+	topics map[topic]map[*Stream]struct{}
 	// cause is the time of the revision that notify has come to.
 	cause time.Time
 }
@@ -55,14 +56,6 @@ const (
 	kindPolicy = "policy"
 )
 
-type watcher struct {
-	// wake takes the time of the oldest commit that the watcher has yet to look at, if known.
-	wake chan time.Time
-	// The hub's lock guards writes of these, which only the watcher makes.
-	scope  syntax.Scope
-	topics []topic
-}
-
 // NewHub returns a Hub whose streams have a heartbeat at the given interval.
 // Call it before the mirror runs.
 func NewHub(gate *access.Gate, service *config.Service, secrets *secret.Service, heartbeat time.Duration) *Hub {
@@ -75,7 +68,7 @@ func NewHub(gate *access.Gate, service *config.Service, secrets *secret.Service,
 			MaximumWeight: 100_000,
 			Weigher:       func(_ resultKey, versions []api.HeldSecret) uint32 { return uint32(len(versions)) },
 		}),
-		closing: make(chan struct{}), topics: map[topic]map[*watcher]struct{}{},
+		closing: make(chan struct{}), topics: map[topic]map[*Stream]struct{}{},
 	}
 	m.After(h.notify)
 	m.OnMode(func(*mirror.Outage) { h.notify(mirror.Step{Reloaded: true}) })
@@ -89,28 +82,24 @@ func (h *Hub) Run(ctx context.Context) { h.roster.run(ctx) }
 func (h *Hub) Streams() int64 { return h.streams.Load() }
 
 // Close ends every stream, with a reason.
-func (h *Hub) Close() { close(h.closing) }
+func (h *Hub) Close() {
+	close(h.closing)
+	h.notify(mirror.Step{Reloaded: true})
+}
+
+func (h *Hub) closed() bool {
+	select {
+	case <-h.closing:
+		return true
+	default:
+		return false
+	}
+}
 
 var errStopping = api.Errorf(api.CodeUnavailable, "this node is stopping: connect again")
 
-// pulse is the times at which a stream looks up although nothing has changed.
-type pulse struct {
-	heartbeat *time.Ticker
-	expiry    <-chan time.Time // of the caller's token
-}
-
-func (h *Hub) newPulse(c *access.Caller) pulse {
-	p := pulse{heartbeat: time.NewTicker(h.heartbeat)}
-	if !c.ExpiresAt.IsZero() {
-		p.expiry = time.After(time.Until(c.ExpiresAt))
-	}
-	return p
-}
-
-func (p pulse) stop() { p.heartbeat.Stop() }
-
 // subscribe replaces what a watcher depends on.
-func (h *Hub) subscribe(w *watcher, scope syntax.Scope, topics []topic) {
+func (h *Hub) subscribe(w *Stream, scope syntax.Scope, topics []topic) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, t := range w.topics {
@@ -121,7 +110,7 @@ func (h *Hub) subscribe(w *watcher, scope syntax.Scope, topics []topic) {
 	w.scope, w.topics = scope, topics
 	for _, t := range topics {
 		if h.topics[t] == nil {
-			h.topics[t] = map[*watcher]struct{}{}
+			h.topics[t] = map[*Stream]struct{}{}
 		}
 		h.topics[t][w] = struct{}{}
 	}
@@ -179,10 +168,7 @@ func (h *Hub) wakeScope(scope syntax.Scope) {
 func (h *Hub) wake(t topic, scope syntax.Scope) {
 	for w := range h.topics[t] {
 		if scope.Matches(w.scope) {
-			select {
-			case w.wake <- h.cause:
-			default:
-			}
+			h.crew.ask(w, lookAgain, h.cause)
 		}
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -61,12 +60,13 @@ type roster struct {
 	// node is this run's, so the consumers from before a restart are not taken for present.
 	node string
 	wake chan struct{}
-	// acks counts those that have arrived.
-	acks atomic.Int64
 
 	mu      sync.Mutex
 	present map[string]*presence
 	pending map[string]*news
+	// owed counts the present who owe an acknowledgement, and owedAt is when it last moved.
+	owed   int
+	owedAt time.Time
 	// written is closed once pending is in the database, or has failed to get there.
 	written chan struct{}
 }
@@ -75,6 +75,7 @@ type roster struct {
 type presence struct {
 	row     store.Consumer
 	streams int
+	owes    bool
 }
 
 // news is what the database has yet to learn of a consumer, in the order of its fields.
@@ -159,6 +160,7 @@ func (r *roster) leave(id string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.present[id].streams--; r.present[id].streams == 0 {
+		r.setOwing(id, false)
 		delete(r.present, id)
 		r.note(id).disconnected = true
 	}
@@ -170,15 +172,42 @@ func (r *roster) has(id string) bool {
 	return r.present[id] != nil
 }
 
+// expect notes that a consumer is being sent a result.
+func (r *roster) expect(id string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.setOwing(id, true)
+}
+
+// setOwing needs mu.
+func (r *roster) setOwing(id string, owes bool) {
+	p := r.present[id]
+	if p == nil || p.owes == owes {
+		return
+	}
+	if p.owes, r.owedAt = owes, time.Now(); owes {
+		r.owed++
+	} else {
+		r.owed--
+	}
+}
+
+// awaited returns how many acknowledgements are owed, and since when.
+func (r *roster) awaited() (int, time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.owed, r.owedAt
+}
+
 func (r *roster) ack(id string, v verdict, applied bool) {
 	part := partFailed
 	if applied {
 		part = partApplied
 	}
 	sealed := r.seal(part, id, v)
-	r.acks.Add(1)
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.setOwing(id, false)
 	if n := r.note(id); applied {
 		n.acked, n.applied, n.failed = true, sealed, nil
 	} else {

@@ -16,10 +16,14 @@ import (
 const (
 	// maxWait ends before a server gives up on writing its reply.
 	maxWait = 100 * time.Second
-	// lookEvery is the least rest between two looks at the consumers.
-	lookEvery = 20 * time.Millisecond
-	// manyAcks in one such rest are a thousand a second.
-	manyAcks = 20
+	// The rest between two looks at the consumers is lookEvery, or about what a look takes.
+	lookEvery       = 20 * time.Millisecond
+	lookPerConsumer = 10 * time.Microsecond
+	// A look waits for acknowledgements that are owed: for up to maxHoldBack while they come, and
+	// otherwise for patiencePerAck each, up to maxPatience.
+	maxHoldBack    = time.Second
+	patiencePerAck = 5 * time.Millisecond
+	maxPatience    = 200 * time.Millisecond
 	// comeBack is how long one that is gone may take to connect again. An SDK tries at
 	// least every 5 s.
 	comeBack     = 12 * time.Second
@@ -112,7 +116,6 @@ func (h *Hub) Await(ctx context.Context, c *access.Caller, revision int64, wait 
 		}
 		for {
 			h.letAcksIn(ctx, end)
-			began := time.Now()
 			all, err := h.affected(ctx, r, tenant, r.at)
 			if err = cmp.Or(err, c.Recheck(ctx)); err != nil {
 				return d, err
@@ -124,7 +127,7 @@ func (h *Hub) Await(ctx context.Context, c *access.Caller, revision int64, wait 
 				return d, nil
 			}
 			select {
-			case <-time.After(min(time.Until(end), max(lookEvery, time.Since(began)))):
+			case <-time.After(min(time.Until(end), max(lookEvery, time.Duration(len(all))*lookPerConsumer))):
 			case <-h.closing:
 				return d, errStopping
 			case <-ctx.Done():
@@ -134,13 +137,14 @@ func (h *Hub) Await(ctx context.Context, c *access.Caller, revision int64, wait 
 	})
 }
 
-// letAcksIn returns once acknowledgements no longer pour in, or at a time, and the database
-// has them. To count thousands of consumers in their midst would only slow them down.
+// letAcksIn returns once this node's consumers have answered or fallen silent, or at a time, and
+// the database has their answers. To count thousands in their midst would only slow them down.
 func (h *Hub) letAcksIn(ctx context.Context, end time.Time) {
-	for pouring := true; pouring && time.Now().Before(end) && ctx.Err() == nil; {
-		before := h.roster.acks.Load()
-		time.Sleep(lookEvery)
-		pouring = h.roster.acks.Load()-before >= manyAcks
+	for began := time.Now(); time.Now().Before(end) && time.Since(began) < maxHoldBack && ctx.Err() == nil; time.Sleep(patiencePerAck) {
+		sending := h.crew.behind()
+		if owed, since := h.roster.awaited(); !sending && time.Since(since) >= min(time.Duration(owed)*patiencePerAck, maxPatience) {
+			break
+		}
 	}
 	h.roster.flush(ctx)
 }

@@ -17,7 +17,7 @@ type Update struct {
 	Status *api.Status
 	Result *config.Result
 	// Change is the difference from the last Result, or nil for a snapshot.
-	Change *api.ConfigChanged
+	Change *config.Change
 	// Reset says that a snapshot is of another history than the watcher knew.
 	Reset bool
 }
@@ -27,82 +27,8 @@ func (u Update) Cursor() string {
 	return changelog.Cursor{Head: u.Result.Head}.String()
 }
 
-// stream is one watch. Only its own goroutine uses it.
-type stream struct {
-	watcher
-	hub     *Hub
-	caller  *access.Caller
-	query   api.Query
-	history string // that the client knows, if any
-	sent    *config.Result
-	// stale says that the client was last told of an outage.
-	stale bool
-	// release gives back the stream's place in its tenant's limit.
-	release func()
-	// secretExpiry does not wait for the cluster's timers, which may be behind.
-	secretExpiry <-chan time.Time
-	rights       string
-	// consumer is the stream's id in the roster, if it names an instance.
-	consumer string
-}
-
-// Watch calls send with a snapshot, and then with each change and heartbeat,
-// until ctx ends or send fails. Any other error is the reason why the server
-// refused or ended the stream. resume is the id of the last event that the
-// client saw, if any.
-func (h *Hub) Watch(ctx context.Context, c *access.Caller, q api.Query, resume string, send func(Update) error) error {
-	s := &stream{watcher: watcher{wake: make(chan time.Time, 1)}, hub: h, caller: c, query: q}
-	if err := s.resume(ctx, resume); err != nil {
-		return err
-	}
-	defer func() {
-		if h.subscribe(&s.watcher, s.scope, nil); s.release != nil {
-			s.release()
-		}
-		select {
-		case <-h.closing: // the consumer is on its way to another node, and must still be waited for
-		default:
-			if s.consumer != "" {
-				h.roster.leave(s.consumer)
-			}
-		}
-	}()
-	h.streams.Add(1)
-	defer h.streams.Add(-1)
-	pulse := h.newPulse(c)
-	defer pulse.stop()
-	err := s.deliver(ctx, send)
-	for err == nil {
-		select {
-		case committed := <-s.wake:
-			before := s.sent
-			if err = s.deliver(ctx, send); s.sent != before && !committed.IsZero() {
-				h.Sent(max(0, h.now().Sub(committed)))
-			}
-		case <-pulse.expiry:
-			err = s.deliver(ctx, send)
-		case <-s.secretExpiry:
-			err = s.deliver(ctx, send)
-		case <-pulse.heartbeat.C:
-			// Time alone can end a token, a secret, or a node's leave to serve from
-			// memory. And an entry is polled only while it is looked up.
-			if s.stale || s.secretExpiry != nil || s.sent.Polled() || c.Recheck(ctx) != nil {
-				err = s.deliver(ctx, send)
-			}
-			if err == nil {
-				err = send(Update{})
-			}
-		case <-h.closing:
-			err = errStopping
-		case <-ctx.Done():
-			return nil
-		}
-	}
-	return err
-}
-
 // deliver sends what the client lacks, and then whether that may be stale.
-func (s *stream) deliver(ctx context.Context, send func(Update) error) error {
+func (s *Stream) deliver(ctx context.Context, send Send) error {
 	stale := s.hub.mirror.Outage() != nil
 	update, err := s.next(ctx)
 	if err == nil && update.Result != nil {
@@ -117,7 +43,7 @@ func (s *stream) deliver(ctx context.Context, send func(Update) error) error {
 }
 
 // resume keeps a client that comes from a faster node from going back in time.
-func (s *stream) resume(ctx context.Context, id string) error {
+func (s *Stream) resume(ctx context.Context, id string) error {
 	if id == "" {
 		return nil
 	}
@@ -133,34 +59,33 @@ func (s *stream) resume(ctx context.Context, id string) error {
 }
 
 // next returns what the client lacks, if anything, and audits sending it.
-func (s *stream) next(ctx context.Context) (Update, error) {
+func (s *Stream) next(ctx context.Context) (Update, error) {
 	return access.Do(s.caller, "config.watch", "", func(a *access.Action) (Update, error) {
 		result, err := s.evaluate(ctx, a)
 		if err != nil {
 			return Update{}, err
 		}
-		if s.secretExpiry = nil; !result.ExpiresAt().IsZero() {
-			s.secretExpiry = time.After(result.ExpiresAt().Sub(s.hub.now()))
-		}
+		s.expireAt(result.ExpiresAt())
 		if s.sent != nil && result.ETag == s.sent.ETag && result.History == s.history {
 			a.Idle()
 			return Update{}, nil
 		}
 		if result.Detach(); s.consumer != "" {
 			s.hub.remember(result)
+			s.hub.roster.expect(s.consumer)
 		}
 		update := Update{Result: result, Reset: s.history != "" && s.history != result.History}
 		if s.sent != nil && !update.Reset {
-			update.Change = new(result.ChangeSince(s.sent))
+			update.Change, err = s.hub.config.Change(s.sent, result)
 		}
 		s.sent, s.history = result, result.History
-		return update, nil
+		return update, err
 	})
 }
 
 // evaluate returns a result that was computed while the watcher was already
 // subscribed to all that it depends on, so no later change can be missed.
-func (s *stream) evaluate(ctx context.Context, a *access.Action) (*config.Result, error) {
+func (s *Stream) evaluate(ctx context.Context, a *access.Action) (*config.Result, error) {
 	for {
 		if err := s.caller.Recheck(ctx); err != nil {
 			return nil, err
@@ -193,7 +118,7 @@ func (s *stream) evaluate(ctx context.Context, a *access.Action) (*config.Result
 		if err != nil {
 			return nil, err
 		}
-		topics := append(make([]topic, 0, len(s.topics)), topic{}, topic{kind: kindToken, name: s.caller.ID})
+		topics := append(make([]topic, 0, 12), topic{}, topic{kind: kindToken, name: s.caller.ID})
 		if !s.caller.HasToken() {
 			topics[1] = topic{kind: kindPolicy}
 		}
@@ -206,6 +131,6 @@ func (s *stream) evaluate(ctx context.Context, a *access.Action) (*config.Result
 		if slices.Equal(topics, s.topics) {
 			return result, nil
 		}
-		s.hub.subscribe(&s.watcher, result.Scope, topics)
+		s.hub.subscribe(s, result.Scope, slices.Clone(topics))
 	}
 }

@@ -1,14 +1,16 @@
 package edge
 
 import (
-	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/http"
 	"runtime/debug"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
@@ -99,11 +101,17 @@ func (d Door) Explain(w http.ResponseWriter, r *http.Request, c *access.Caller, 
 	case http.StatusServiceUnavailable:
 		w.Header().Set("Retry-After", "1")
 	}
-	// An outage is logged once, not for each request.
-	if _, stale := d.Gate.Staleness(); refusal.Code.Status() >= 500 && r.Context().Err() == nil && refusal.Message != err.Error() && !stale {
-		d.Logger.Error("request failed", "route", r.Pattern, "traceId", c.TraceID, "error", err)
-	}
+	d.logCause(r.Context(), r.Pattern, c, err)
 	return refusal
+}
+
+// logCause logs a failure of the server's own, whose client is not told the whole of it. An
+// outage is logged once, not for each request.
+func (d Door) logCause(ctx context.Context, route string, c *access.Caller, err error) {
+	refusal := Public(err)
+	if _, stale := d.Gate.Staleness(); refusal.Code.Status() >= 500 && ctx.Err() == nil && refusal.Message != err.Error() && !stale {
+		d.Logger.Error("request failed", "route", route, "traceId", c.TraceID, "error", err)
+	}
 }
 
 // Public is the one place where an error becomes what a client is told.
@@ -135,21 +143,44 @@ func (d Door) Send(w http.ResponseWriter, status int, body []byte) {
 	}
 }
 
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// SendWith sends a 200 with the JSON that encode appends, for the routes where encoding by
+// reflection would be a large part of the work.
+func (d Door) SendWith(w http.ResponseWriter, encode func([]byte) []byte) {
+	buffer := buffers.Get().(*[]byte)
+	*buffer = encode((*buffer)[:0])
+	d.Send(w, http.StatusOK, *buffer)
+	if cap(*buffer) <= 64<<10 {
+		buffers.Put(buffer)
+	}
+}
+
 // ReadBody reads a request's body, up to the limit.
 func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength > syntax.MaxBody {
 		return nil, bodyTooLarge()
 	}
-	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 64<<10)+bytes.MinRead))
-	if _, err := body.ReadFrom(http.MaxBytesReader(w, r.Body, syntax.MaxBody)); err != nil {
-		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-			return nil, bodyTooLarge()
-		} else if errors.Is(err, errOverloaded) {
-			return nil, errOverloaded
-		}
+	body, err := readAll(w, r)
+	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
+	case tooLarge:
+		return nil, bodyTooLarge()
+	case errors.Is(err, errOverloaded):
+		return nil, errOverloaded
+	case err != nil:
 		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
 	}
-	return body.Bytes(), nil
+	return body, nil
+}
+
+// readAll takes a request's word for the length only where that is small.
+func readAll(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength < 0 || r.ContentLength > 64<<10 {
+		return io.ReadAll(http.MaxBytesReader(w, r.Body, syntax.MaxBody))
+	}
+	body := make([]byte, r.ContentLength)
+	_, err := io.ReadFull(r.Body, body)
+	return body, err
 }
 
 func bodyTooLarge() error {

@@ -3,7 +3,6 @@ package edge
 import (
 	"io"
 	"net/http"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -32,8 +31,7 @@ var errOverloaded = api.Errorf(api.CodeUnavailable, "this node is at its limit o
 
 // load is the weight of a node's requests that are under way.
 type load struct {
-	all     atomic.Int64
-	tenants sync.Map // of *atomic.Int64, by id
+	all atomic.Int64
 	// calm is when a request last found little load, as the time since began.
 	calm  atomic.Int64
 	began time.Time
@@ -48,23 +46,17 @@ type place struct {
 }
 
 // admit counts a request until it ends, or turns out to be one that lasts. Only a caller who
-// is known can take a place. Metrics and profiles need none: an overload is when they are wanted.
+// is known can take a place.
 func admit(w http.ResponseWriter, r *http.Request, c *access.Caller) error {
 	observed, ok := w.(*reply)
-	if !ok || observed.seen.Kind.Lasts() || observed.seen.Action == "metrics.read" || observed.seen.Action == "profile.read" {
+	if !ok || observed.seen.Kind.Lasts() || observed.vital {
 		return nil
 	}
 	p := &observed.place
 	if p.limit = maxLoad; observed.seen.Kind == telemetry.Write {
 		p.limit = writeLoad
 	}
-	if c.Tenant != "" {
-		share, known := p.load.tenants.Load(c.Tenant)
-		if !known {
-			share, _ = p.load.tenants.LoadOrStore(c.Tenant, new(atomic.Int64))
-		}
-		p.tenant = share.(*atomic.Int64)
-	}
+	p.tenant = c.TenantLoad()
 	if r.ContentLength < 0 || r.ContentLength > bodyUnit {
 		r.Body = &weighedBody{ReadCloser: r.Body, place: p, caller: c}
 	}

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -13,16 +14,19 @@ import (
 	"github.com/keywell-project/keywell/internal/telemetry"
 )
 
-// reply is a ResponseWriter through which a [Door] tells [Observe] of its request.
+// reply is a ResponseWriter through which a [Door] tells an [Observer] of its request.
 type reply struct {
 	http.ResponseWriter
-	seen   telemetry.Request
-	caller *access.Caller
+	observer *Observer
+	seen     telemetry.Request
+	caller   *access.Caller
 	// request is the one that has been routed, which may be a copy.
 	request *http.Request
 	place   place
 	// flushed says that a part of it has gone out, and begun that this was so before its error.
 	flushed, begun bool
+	// held says that a [Line] has the rest of it, and vital that it is never shed.
+	held, vital bool
 }
 
 func (w *reply) WriteHeader(status int) {
@@ -40,36 +44,57 @@ func (w *reply) FlushError() error {
 	return http.NewResponseController(w.ResponseWriter).Flush()
 }
 
-// Observe tells t of each request that next has served, and has a [Door] refuse those that
-// are too many.
-func Observe(t *telemetry.Telemetry, next http.Handler) http.Handler {
-	shared := &load{began: time.Now()}
-	return http.HandlerFunc(func(inner http.ResponseWriter, r *http.Request) {
-		w := &reply{ResponseWriter: inner, place: place{load: shared}, seen: telemetry.Request{Start: time.Now(), Kind: telemetry.Other}}
-		defer w.place.release()
-		if t.Tracing() {
-			w.seen.Parts = new(span.Recorder)
-			r = r.WithContext(span.Record(r.Context(), w.seen.Parts))
-		}
-		w.request = r
-		next.ServeHTTP(w, r)
+// Observer tells the telemetry of each request that a handler has served, and has a [Door]
+// refuse those that are too many.
+type Observer struct {
+	telemetry *telemetry.Telemetry
+	next      http.Handler
+	load      load
+	lines     lines
+}
 
-		seen := &w.seen
-		seen.End, seen.Route, seen.Status = time.Now(), cmp.Or(w.request.Pattern, "none"), cmp.Or(seen.Status, http.StatusOK)
-		seen.Stale = inner.Header()[api.HeaderStaleAge] != nil
-		// gRPC refuses with a status of 200. So does a stream that has begun, which has not failed.
-		if seen.Code != "" && seen.Status == http.StatusOK && (seen.Kind != telemetry.Stream || !w.begun) {
-			seen.Status = api.Code(seen.Code).Status()
+// Observe returns a handler in front of next.
+func Observe(t *telemetry.Telemetry, next http.Handler) *Observer {
+	return &Observer{telemetry: t, next: next, load: load{began: time.Now()}, lines: lines{open: map[*Line]struct{}{}}}
+}
+
+func (o *Observer) ServeHTTP(inner http.ResponseWriter, r *http.Request) {
+	w := &reply{ResponseWriter: inner, observer: o, place: place{load: &o.load}, seen: telemetry.Request{Start: time.Now(), Kind: telemetry.Other}}
+	defer w.place.release()
+	if o.telemetry.Tracing() {
+		w.seen.Parts = new(span.Recorder)
+		r = r.WithContext(span.Record(r.Context(), w.seen.Parts))
+	}
+	w.request = r
+	if o.next.ServeHTTP(w, r); w.held {
+		return
+	}
+	seen := w.soFar()
+	// gRPC refuses with a status of 200. So does a stream that has begun, which has not failed.
+	if seen.Code != "" && seen.Status == http.StatusOK && (seen.Kind != telemetry.Stream || !w.begun) {
+		seen.Status = api.Code(seen.Code).Status()
+	}
+	o.note(r.Context(), seen, w.caller)
+}
+
+// soFar completes what is seen of a request with what its reply has said.
+func (w *reply) soFar() *telemetry.Request {
+	seen := &w.seen
+	seen.Route, seen.Status = cmp.Or(w.request.Pattern, "none"), cmp.Or(seen.Status, http.StatusOK)
+	seen.Stale = w.Header()[api.HeaderStaleAge] != nil
+	return seen
+}
+
+// note ends a request. c is nil if it has met no [Door].
+func (o *Observer) note(ctx context.Context, seen *telemetry.Request, c *access.Caller) {
+	if seen.End = time.Now(); c != nil {
+		did := c.Doings()
+		seen.TraceID, seen.Actor, seen.Quiet = c.TraceID, c.Name, did.Summarized
+		if seen.Tenant, seen.Env, seen.Service = did.Tenant, did.Env, did.Service; did.Wrote && seen.Kind != telemetry.Proxy {
+			seen.Kind = telemetry.Write
 		}
-		if c := w.caller; c != nil {
-			did := c.Doings()
-			seen.TraceID, seen.Actor, seen.Quiet = c.TraceID, c.Name, did.Summarized
-			if seen.Tenant, seen.Env, seen.Service = did.Tenant, did.Env, did.Service; did.Wrote && seen.Kind != telemetry.Proxy {
-				seen.Kind = telemetry.Write
-			}
-		}
-		t.Note(r.Context(), seen)
-	})
+	}
+	o.telemetry.Note(ctx, seen)
 }
 
 // observe makes c the caller of w's request. With traces, the request gets a span of its
@@ -102,5 +127,12 @@ func BePatient(w http.ResponseWriter) {
 	if observed, ok := w.(*reply); ok {
 		observed.seen.Patient = true
 		observed.place.release()
+	}
+}
+
+// Spare says that a request is served in an overload too, for that is when it is wanted.
+func Spare(w http.ResponseWriter) {
+	if observed, ok := w.(*reply); ok {
+		observed.vital = true
 	}
 }

@@ -39,7 +39,7 @@ func (s Services) audit(x *exchange) error {
 func (s Services) verifyAudit(x *exchange) error {
 	return withBody(func(ctx context.Context, c *access.Caller, req api.VerifyAudit) (api.AuditReport, error) {
 		x.liftDeadlines()
-		defer func() { _ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(sendTimeout)) }()
+		defer func() { _ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(edge.SendTimeout)) }()
 		return s.Gate.VerifyAudit(ctx, c, req)
 	})(x)
 }

@@ -126,7 +126,7 @@ func (s Services) fetch(x *exchange, tenant string) error {
 	}
 	got, err := s.Broker.Fetch(x.ctx, x.caller, tenant, req)
 	if err == nil {
-		x.replyWith(func(b []byte) []byte { return appendFetched(b, got) })
+		s.SendWith(x.w, func(b []byte) []byte { return appendFetched(b, got) })
 	}
 	return err
 }

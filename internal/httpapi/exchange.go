@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"sync"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -48,26 +47,13 @@ func (x *exchange) reply(result any, err error) error {
 	return err
 }
 
-var buffers = sync.Pool{New: func() any { return new([]byte) }}
-
-// replyWith sends what encode appends, for the routes where encoding by
-// reflection would be a large part of the work.
-func (x *exchange) replyWith(encode func([]byte) []byte) {
-	buffer := buffers.Get().(*[]byte)
-	*buffer = encode((*buffer)[:0])
-	x.send(http.StatusOK, *buffer)
-	if cap(*buffer) <= 64<<10 {
-		buffers.Put(buffer)
-	}
-}
-
 func (x *exchange) send(status int, body []byte) { x.door.Send(x.w, status, body) }
 
 func (x *exchange) sendStatus(status int) { x.send(status, nil) }
 
 func (x *exchange) fail(refusal *api.Error) {
 	if x.streaming {
-		_ = x.sendEvent(api.EventClosed, "", marshal(api.Closed{Code: refusal.Code, Reason: refusal.Message}))
+		_ = x.sendStreamed(closedEvent(refusal))
 		return
 	}
 	status := refusal.Code.Status()

@@ -35,12 +35,21 @@ type Services struct {
 	Metrics     *metrics.Metrics
 }
 
+// patterned is a route as the mux knows it. One without a wildcard is found sooner in a map.
+type patterned struct {
+	pattern string
+	handle  http.HandlerFunc
+}
+
 // New returns the handler of every route.
 func New(s Services) http.Handler {
 	mux := http.NewServeMux()
-	methods := map[string][]string{}
+	methods, exact := map[string][]string{}, map[[2]string]patterned{}
 	for _, rt := range s.routes() {
-		mux.Handle(rt.method+" "+rt.path, s.serve(rt))
+		served := patterned{rt.method + " " + rt.path, s.serve(rt)}
+		if mux.Handle(served.pattern, served.handle); !strings.Contains(rt.path, "{") {
+			exact[[2]string{rt.method, rt.path}] = served
+		}
 		methods[rt.path] = append(methods[rt.path], rt.method)
 	}
 	for pattern, allowed := range methods {
@@ -54,6 +63,11 @@ func New(s Services) http.Handler {
 	}})
 	mux.Handle("/", unknown)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if served, found := exact[[2]string{r.Method, r.URL.Path}]; found && r.URL.RawPath == "" {
+			r.Pattern = served.pattern
+			served.handle(w, r)
+			return
+		}
 		// The mux would redirect these, with no identity, trace id or audit record.
 		if given := r.URL.EscapedPath(); !strings.HasPrefix(given, "/") || path.Clean(given) != given {
 			unknown(w, r)
@@ -75,6 +89,9 @@ func Posts(s Services) map[string]bool {
 func (s Services) serve(rt route) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		x := &exchange{w: w, r: r, ctx: r.Context(), door: s.Door}
+		if rt.vital {
+			edge.Spare(w)
+		}
 		var refusal *api.Error
 		if rt.public {
 			x.caller = s.Greet(w, r)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/edge"
 	"github.com/keywell-project/keywell/internal/metrics"
 )
 
@@ -58,11 +59,11 @@ func (s Services) events(x *exchange) error {
 		return x.badParam
 	}
 	return x.stream(func() error {
-		err := s.Hub.Events(x.ctx, x.caller, q, func(cursor string, event *api.Event) error {
-			if event == nil {
+		err := s.Hub.Events(x.ctx, x.caller, q, func(cursor string, next *api.Event) error {
+			if next == nil {
 				return x.sendStreamed([]byte(": heartbeat\nid: " + cursor + "\n\n"))
 			}
-			return x.sendEvent("", cursor, marshal(event))
+			return x.sendStreamed(event("", cursor, marshal(next)))
 		})
 		if err != nil || x.ctx.Err() != nil {
 			return err
@@ -115,7 +116,7 @@ func (d *download) Write(data []byte) (int, error) {
 			return 0, err
 		}
 	}
-	if err := control.SetWriteDeadline(time.Now().Add(sendTimeout)); err != nil {
+	if err := control.SetWriteDeadline(time.Now().Add(edge.SendTimeout)); err != nil {
 		return 0, err
 	}
 	return d.w.Write(data)

@@ -34,7 +34,7 @@ func (s Services) resolve(x *exchange) error {
 	if format != "" {
 		return x.sendResolved(format, answer)
 	}
-	x.replyWith(func(b []byte) []byte {
+	s.SendWith(x.w, func(b []byte) []byte {
 		b = openResult(b, answer.Encoded, answer.ETag, answer.Revision)
 		if options.Trace {
 			b = append(append(b, `,"trace":`...), marshal(answer.Trace)...)
@@ -63,20 +63,34 @@ func appendList(b []byte, field string, list []string) []byte {
 
 func (s Services) watch(x *exchange) error {
 	return x.stream(func() error {
-		return s.Hub.Watch(x.ctx, x.caller, x.query(), x.header("Last-Event-Id"), func(update delivery.Update) error {
-			switch {
-			case update.Status != nil:
-				return x.sendEvent(api.EventStatus, "", marshal(update.Status))
-			case update.Result == nil:
-				return x.sendHeartbeat()
-			case update.Change != nil:
-				return x.sendEvent(api.EventChanged, update.Cursor(), marshal(update.Change))
-			}
-			snapshot := openResult(nil, update.Result.Data(), update.Result.ETag, update.Result.Revision)
-			if update.Reset {
-				snapshot = append(snapshot, `,"reset":true`...)
-			}
-			return x.sendEvent(api.EventSnapshot, update.Cursor(), append(snapshot, '}'))
-		})
+		send := func(update delivery.Update) error { return x.sendStreamed(updateEvent(update)) }
+		stream, err := s.Hub.Open(x.ctx, x.caller, x.query(), x.header("Last-Event-Id"), send)
+		if err != nil {
+			return err
+		}
+		line := s.Hold(x.w, x.r)
+		if line == nil {
+			return stream.Wait(x.ctx, send)
+		}
+		stream.Follow(line.Context(),
+			func(update delivery.Update) error { return line.Send(updateEvent(update)) },
+			func(reason error) { line.End(reason, closedEvent) })
+		return nil
 	})
+}
+
+func updateEvent(update delivery.Update) []byte {
+	switch {
+	case update.Status != nil:
+		return event(api.EventStatus, "", marshal(update.Status))
+	case update.Result == nil:
+		return []byte(": heartbeat\n\n")
+	case update.Change != nil:
+		return event(api.EventChanged, update.Cursor(), update.Change.Encoded)
+	}
+	snapshot := openResult(nil, update.Result.Data(), update.Result.ETag, update.Result.Revision)
+	if update.Reset {
+		snapshot = append(snapshot, `,"reset":true`...)
+	}
+	return event(api.EventSnapshot, update.Cursor(), append(snapshot, '}'))
 }

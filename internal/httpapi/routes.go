@@ -17,6 +17,8 @@ type route struct {
 	params string
 	handle func(*exchange) error
 	public bool
+	// vital says that it is served in an overload too.
+	vital bool
 }
 
 const (
@@ -29,6 +31,11 @@ const (
 // private is a route that needs an identity.
 func private(method, path, action, params string, handle func(*exchange) error) route {
 	return route{method: method, path: path, action: action, params: params, handle: handle}
+}
+
+func vital(rt route) route {
+	rt.vital = true
+	return rt
 }
 
 func (s Services) routes() []route {
@@ -87,8 +94,8 @@ func (s Services) routes() []route {
 		private("GET", "/v1/keys", "key.status", "tenantId", s.keyStatus),
 		private("POST", "/v1/keys/rotate", "key.rotate", "", withBody(s.Keys.Rotate)),
 		private("POST", "/v1/backup", "backup.create", "", s.backup),
-		private("GET", "/metrics", "metrics.read", "", s.metrics),
-		private("GET", "/debug/pprof/{name}", "profile.read", "seconds debug gc", s.profile),
+		vital(private("GET", "/metrics", "metrics.read", "", s.metrics)),
+		vital(private("GET", "/debug/pprof/{name}", "profile.read", "seconds debug gc", s.profile)),
 	}, s.changeRoutes(), s.shortRoutes(), s.fileRoutes(), s.credentialRoutes(), s.deliveryRoutes(), s.rotationRoutes(), s.auditRoutes())
 }
 

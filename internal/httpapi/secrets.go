@@ -17,7 +17,7 @@ func (s Services) getSecret(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	x.replyWith(func(b []byte) []byte {
+	s.SendWith(x.w, func(b []byte) []byte {
 		b = syntax.AppendString(append(b, `{"path":`...), secret.Path)
 		b = append(append(b, `,"values":`...), secret.Values...)
 		b = strconv.AppendInt(append(b, `,"version":`...), int64(secret.Version), 10)

@@ -6,13 +6,8 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/edge"
 )
-
-// sendTimeout is how long a client may take no data before it loses its
-// stream. It gets a fresh snapshot when it comes back.
-const sendTimeout = time.Minute
-
-var errGone = errors.New("the client has gone")
 
 // stream runs fn, which sends server-sent events. The status goes out with the
 // first of them, so until then an error is an ordinary reply.
@@ -20,25 +15,27 @@ func (x *exchange) stream(fn func() error) error {
 	if x.r.Method == http.MethodHead {
 		return api.Errorf(api.CodeMethodNotAllowed, "a stream takes GET")
 	}
-	if err := fn(); !errors.Is(err, errGone) {
+	if err := fn(); !errors.Is(err, edge.ErrGone) {
 		return err
 	}
 	return nil
 }
 
-// sendEvent sends data, which must be one line.
-func (x *exchange) sendEvent(name, id string, data []byte) error {
-	event := make([]byte, 0, len(data)+96)
+// event returns a server-sent event. data must be one line.
+func event(name, id string, data []byte) []byte {
+	text := make([]byte, 0, len(name)+len(id)+len(data)+len("event: \nid: \ndata: \n\n"))
 	if name != "" {
-		event = append(event, "event: "+name+"\n"...)
+		text = append(append(append(text, "event: "...), name...), '\n')
 	}
 	if id != "" {
-		event = append(event, "id: "+id+"\n"...)
+		text = append(append(append(text, "id: "...), id...), '\n')
 	}
-	return x.sendStreamed(append(append(append(event, "data: "...), data...), "\n\n"...))
+	return append(append(append(text, "data: "...), data...), "\n\n"...)
 }
 
-func (x *exchange) sendHeartbeat() error { return x.sendStreamed([]byte(": heartbeat\n\n")) }
+func closedEvent(reason *api.Error) []byte {
+	return event(api.EventClosed, "", marshal(api.Closed{Code: reason.Code, Reason: reason.Message}))
+}
 
 func (x *exchange) sendStreamed(text []byte) error {
 	control := http.NewResponseController(x.w)
@@ -47,16 +44,19 @@ func (x *exchange) sendStreamed(text []byte) error {
 		x.w.Header().Set("Content-Type", "text/event-stream")
 		// nginx holds a reply back until its buffer fills, unless told not to.
 		x.w.Header().Set("X-Accel-Buffering", "no")
+		if x.r.ProtoMajor == 1 {
+			x.w.Header().Set("Connection", "close")
+		}
 		x.sendStatus(http.StatusOK)
 		if control.SetReadDeadline(time.Time{}) != nil {
-			return errGone
+			return edge.ErrGone
 		}
 	}
-	if control.SetWriteDeadline(time.Now().Add(sendTimeout)) != nil {
-		return errGone
+	if control.SetWriteDeadline(time.Now().Add(edge.SendTimeout)) != nil {
+		return edge.ErrGone
 	}
 	if _, err := x.w.Write(text); err != nil || control.Flush() != nil {
-		return errGone
+		return edge.ErrGone
 	}
 	return nil
 }

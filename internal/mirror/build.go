@@ -3,7 +3,9 @@ package mirror
 import (
 	"context"
 	"fmt"
+	"hash/maphash"
 	"slices"
+	"unique"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/changelog"
@@ -28,7 +30,7 @@ type builder struct {
 	connections   edit[string, *Connection]
 	rollouts      edit[string, *Rollout]
 	running       edit[string, []*Rollout]
-	bundles       edit[slot, []*Bundle]
+	bundles       edit[uint64, []*Bundle]
 	// findStaged returns the version that a rollout serves.
 	findStaged func(scope string, version int) (*store.BundleVersion, error)
 }
@@ -39,7 +41,9 @@ type objectKey struct {
 }
 
 func newBuilder(root *seal.Root, from View, head store.Head) *builder {
-	from.Head = head
+	if from.Head = head; from.bundles.shards == nil {
+		from.slotSeed = maphash.MakeSeed()
+	}
 	b := &builder{root: root, view: &from}
 	b.wrapped.table, b.objects.table, b.tenants.table = &from.wrapped, &from.objects, &from.tenants
 	b.tokens.table, b.tokensByHash.table = &from.tokens, &from.tokensByHash
@@ -272,11 +276,11 @@ func (b *builder) setBundle(id string, current *store.BundleVersion) error {
 	if err != nil {
 		return fmt.Errorf("stored bundle %q: %w", id, err)
 	}
-	at := slotOf(scope, scope.Rank())
+	at := b.view.hash(slotOf(scope, scope.Rank()))
 	bundles := slices.DeleteFunc(slices.Clone(b.view.bundles.get(at)), func(old *Bundle) bool { return old.BundleID == id })
 	tenant := b.view.Tenant(scope.Tenant)
 	if current != nil && !current.Deleted && (scope.Tenant == "" || tenant != nil && tenant.Key != nil) {
-		bundles = append(bundles, &Bundle{BundleVersion: *current, Scope: scope})
+		bundles = append(bundles, newBundle(current, scope))
 		b.view.ranks |= 1 << scope.Rank()
 	}
 	if len(bundles) == 0 {
@@ -285,4 +289,13 @@ func (b *builder) setBundle(id string, current *store.BundleVersion) error {
 		b.bundles.set(at, bundles)
 	}
 	return nil
+}
+
+// newBundle shares the texts that most bundles have in common.
+func newBundle(current *store.BundleVersion, scope syntax.Scope) *Bundle {
+	b := &Bundle{BundleVersion: *current, Scope: scope}
+	for _, text := range [...]*string{&b.CreatedBy, &b.PublishedBy, &b.Author, (*string)(&b.State)} {
+		*text = unique.Make(*text).Value()
+	}
+	return b
 }

@@ -58,9 +58,9 @@ func (e *edit[K, V]) own(key K) map[K]V {
 	}
 	i := t.shard(key)
 	if !e.owned[i] {
-		shard := make(map[K]V, len(t.shards[i])+1)
-		maps.Copy(shard, t.shards[i])
-		t.shards[i], e.owned[i] = shard, true
+		if t.shards[i], e.owned[i] = maps.Clone(t.shards[i]), true; t.shards[i] == nil {
+			t.shards[i] = map[K]V{}
+		}
 	}
 	return t.shards[i]
 }

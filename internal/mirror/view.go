@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"hash/maphash"
 	"iter"
 	"math/bits"
 	"slices"
@@ -38,7 +39,9 @@ type View struct {
 	tenants       table[string, *Tenant]
 	tokens        table[string, *Token]
 	tokensByHash  table[TokenHash, *Token]
-	bundles       table[slot, []*Bundle]
+	// bundles are by the hash of their slot, which is a twelfth of its size.
+	bundles  table[uint64, []*Bundle]
+	slotSeed maphash.Seed
 	// ranks has a bit for each rank that a bundle may have.
 	ranks uint64
 }
@@ -89,8 +92,9 @@ func (v *View) Connections(tenant string) (found []api.Connection) {
 
 // Bundle returns the bundle of a scope, or nil.
 func (v *View) Bundle(scope syntax.Scope) *Bundle {
-	for _, b := range v.bundles.get(slotOf(scope, scope.Rank())) {
-		if slices.Equal(b.Scope.Tags, scope.Tags) {
+	at := slotOf(scope, scope.Rank())
+	for _, b := range v.bundles.get(v.hash(at)) {
+		if b.isAt(at) && slices.Equal(b.Scope.Tags, scope.Tags) {
 			return b
 		}
 	}
@@ -110,8 +114,12 @@ func (v *View) Bundles() iter.Seq[*Bundle] {
 	}
 }
 
-// slot is a scope with its first tag alone, which makes it a map key.
+// slot is a scope with its first tag alone, which makes it comparable.
 type slot struct{ env, edition, tenant, service, tag, instance string }
+
+func (v *View) hash(at slot) uint64 { return maphash.Comparable(v.slotSeed, at) }
+
+func (b *Bundle) isAt(at slot) bool { return slotOf(b.Scope, b.Scope.Rank()) == at }
 
 // slotOf keeps the selectors of s that a rank has.
 func slotOf(s syntax.Scope, rank int) slot {
@@ -146,19 +154,24 @@ func (v *View) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bundle {
 		}
 		at := slotOf(request, rank)
 		if rank&syntax.WeightTag == 0 {
-			layers = append(layers, v.bundles.get(at)...)
+			layers = v.appendAt(layers, at, request)
 			continue
 		}
 		for _, at.tag = range request.Tags {
-			for _, b := range v.bundles.get(at) {
-				if b.Scope.Matches(request) {
-					layers = append(layers, b)
-				}
-			}
+			layers = v.appendAt(layers, at, request)
 		}
 	}
 	if request.Instance != "" {
 		return v.stage(layers, request)
+	}
+	return layers
+}
+
+func (v *View) appendAt(layers []*Bundle, at slot, request syntax.Scope) []*Bundle {
+	for _, b := range v.bundles.get(v.hash(at)) {
+		if b.isAt(at) && (at.tag == "" || b.Scope.Matches(request)) {
+			layers = append(layers, b)
+		}
 	}
 	return layers
 }

@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	cacheBytes    = 64 << 20
-	entryOverhead = 512
+	cacheBytes    = 48 << 20
+	entryOverhead = 768
 	loadTimeout   = 10 * time.Second
 )
 
@@ -126,13 +126,29 @@ func (c *cache) Load(ctx context.Context, key cacheKey) (held *Held, err error) 
 	}
 	c.fromDatabase.Add(1)
 	reached := c.mirror.View().Head
+	if held, err = c.read(ctx, key); err == nil && c.shared != nil {
+		c.shared.set(key, held, reached)
+	}
+	return held, err
+}
+
+// read takes one query for a version that exists, and a transaction to tell what is absent.
+func (c *cache) read(ctx context.Context, key cacheKey) (held *Held, err error) {
+	var found *store.SecretAndVersion
+	err = c.db.QueryNearby(ctx, func(r store.Reader) error {
+		found, err = r.SecretAndVersion(ctx, key.tenant, key.path, key.number)
+		return err
+	})
+	switch {
+	case err != nil:
+		return nil, err
+	case found != nil:
+		return &Held{Since: found.Secret.Revision, path: found.Secret.Path, number: key.number, secret: &found.Secret, version: &found.Version}, nil
+	}
 	err = c.db.ReadNearby(ctx, func(r store.Reader) error {
 		held, err = HoldFrom(ctx, r, key.tenant, key.path, key.number)
 		return err
 	})
-	if err == nil && c.shared != nil {
-		c.shared.set(key, held, reached)
-	}
 	return held, err
 }
 

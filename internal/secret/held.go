@@ -79,7 +79,8 @@ func (h *Held) Bare() *Held {
 	if h == nil || h.version == nil {
 		return h
 	}
-	return &Held{Since: h.Since, path: h.path, number: h.number, secret: h.secret, version: &store.SecretVersion{VersionMetadata: h.version.VersionMetadata}}
+	// The secret is copied, for it may share an allocation with the version.
+	return &Held{Since: h.Since, path: h.path, number: h.number, secret: new(*h.secret), version: &store.SecretVersion{VersionMetadata: h.version.VersionMetadata}}
 }
 
 // Hold looks up the secret that a reference points to when a tenant is resolved.

@@ -87,6 +87,7 @@ func (s *Service) prepareAny(ctx context.Context, c *access.Caller, a *access.Ac
 	if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
 		return nil, err
 	}
+	a.WillRead(t.tenant.ID, t.path)
 	put := &PreparedPut{Service: s, target: t, req: req, action: actionPut, mayRead: req.AllowedHosts != nil && c.Holds(api.PermRead, t.tenant.ID, t.path)}
 	if req.TTL != "" {
 		put.ttl, err = parseTTL(req.TTL)

@@ -3,6 +3,7 @@ package secret
 import (
 	"cmp"
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -135,4 +136,18 @@ func (t target) find(ctx context.Context, r store.Reader) (*store.Secret, error)
 
 func absent(path string) error {
 	return api.Errorf(api.CodeNotFound, "there is no secret %s", path)
+}
+
+// Run saves the times of reads and polls outside entries, until ctx ends.
+func (s *Service) Run(ctx context.Context) {
+	var polling sync.WaitGroup
+	defer polling.Wait()
+	polling.Go(func() { s.unmanaged.run(ctx) })
+	for ctx.Err() == nil {
+		select {
+		case <-ctx.Done():
+		case <-time.After(saveReadsEvery):
+		}
+		_ = s.saveReads(context.WithoutCancel(ctx)) // in an outage they wait
+	}
 }

@@ -5,16 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/mirror"
-	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -133,82 +130,12 @@ func (s *Service) Usage(ctx context.Context, c *access.Caller, tenant string, re
 		// Items may refer to a secret that is yet to be made.
 		secret, err := t.find(ctx, s.gate.DB.Reader)
 		if err == nil {
-			usage.LastReadAt = orNil(secret.LastReadAt)
+			var at time.Time
+			at, err = s.gate.DB.LastRead(ctx, secret.ID)
+			usage.LastReadAt = orNil(at)
 		} else if api.CodeOf(err) == api.CodeNotFound && len(usage.References)+len(usage.Connections) > 0 {
 			err = nil
 		}
 		return usage, err
 	})
-}
-
-const (
-	// A node notes a secret's reads at most this often, and saves them together.
-	readPrecision  = time.Minute
-	saveReadsEvery = 10 * time.Second
-)
-
-// reads are the last reads that the database does not have yet.
-type reads struct {
-	mu      sync.Mutex
-	pending map[readSecret]time.Time
-	saving  sync.Mutex
-}
-
-type readSecret struct{ tenant, id string }
-
-// note takes its lock only for the first read of a held secret in a while.
-func (r *reads) note(h *Held, now time.Time) {
-	if last := h.noted.Load(); now.UnixNano()-last > int64(readPrecision) && h.noted.CompareAndSwap(last, now.UnixNano()) {
-		r.add(readSecret{h.secret.Tenant, string(h.secret.ID)}, now)
-	}
-}
-
-func (r *reads) add(secret readSecret, at time.Time) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.pending == nil {
-		r.pending = map[readSecret]time.Time{}
-	}
-	if at.After(r.pending[secret]) {
-		r.pending[secret] = at
-	}
-}
-
-func (s *Service) saveReads(ctx context.Context) (err error) {
-	s.reads.saving.Lock()
-	defer s.reads.saving.Unlock()
-	s.reads.mu.Lock()
-	pending := s.reads.pending
-	s.reads.pending = nil
-	s.reads.mu.Unlock()
-	// In order of their ids, a batch's rows lie on few pages.
-	inOrder := slices.SortedFunc(maps.Keys(pending), func(a, b readSecret) int { return strings.Compare(a.id, b.id) })
-	for batch := range slices.Chunk(inOrder, 500) {
-		if err == nil {
-			err = s.gate.DB.Write(ctx, func(_ context.Context, tx *store.Tx) error {
-				for _, secret := range batch {
-					tx.NoteRead(secret.tenant, []byte(secret.id), pending[secret])
-				}
-				return nil
-			})
-		}
-		for i := 0; i < len(batch) && err != nil; i++ {
-			s.reads.add(batch[i], pending[batch[i]])
-		}
-	}
-	return err
-}
-
-// Run saves the times of reads and polls outside entries, until ctx ends.
-func (s *Service) Run(ctx context.Context) {
-	var polling sync.WaitGroup
-	defer polling.Wait()
-	polling.Go(func() { s.unmanaged.run(ctx) })
-	for ctx.Err() == nil {
-		select {
-		case <-ctx.Done():
-		case <-time.After(saveReadsEvery):
-		}
-		_ = s.saveReads(context.WithoutCancel(ctx)) // in an outage they wait
-	}
 }

@@ -160,6 +160,7 @@ func (s *Service) prune(ctx context.Context, ch *access.Change, secret *store.Se
 func (s *Service) remove(ctx context.Context, ch *access.Change, secret *store.Secret) error {
 	err := s.prune(ctx, ch, secret, secret.LatestVersion)
 	ch.DeleteSecret(secret)
+	ch.ForgetReads(secret.ID)
 	return err
 }
 

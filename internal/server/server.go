@@ -152,7 +152,14 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.serveMetrics(ctx, services.Metrics); err != nil {
 		return err
 	}
-	s.serve(s.listener, s.tls, edge.Observe(s.telemetry, s.handler(services)))
+	observer := edge.Observe(s.telemetry, s.handler(services))
+	s.onStop(func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
+		defer cancel()
+		observer.AwaitLines(ctx)
+		return nil
+	})
+	s.serve(s.listener, s.tls, observer)
 	s.onStop(func() error {
 		// /readyz fails from now on. Give a balancer the time to see that.
 		time.Sleep(s.settings.Drain)

@@ -24,10 +24,14 @@ func (tx *postgresTx) enqueue(statements ...statement) {
 }
 
 func (tx *postgresTx) query(ctx context.Context, s statement, each func(row) error) error {
-	statements := append(tx.pending, s) //nolint:gocritic // pending is given up
+	return tx.queryAll(ctx, []statement{s}, each)
+}
+
+func (tx *postgresTx) queryAll(ctx context.Context, queries []statement, each func(row) error) error {
+	statements, first := append(tx.pending, queries...), len(tx.pending) //nolint:gocritic // pending is given up
 	tx.pending = nil
 	if tx.conn != nil {
-		return translate(tx.send(ctx, statements, each))
+		return translate(tx.send(ctx, statements, first, each))
 	}
 	// A pooled connection may have died unnoticed. Until something has come
 	// back, a transaction can start again on another.
@@ -37,7 +41,7 @@ func (tx *postgresTx) query(ctx context.Context, s statement, each func(row) err
 		if tx.conn, err = tx.db.pool.Acquire(ctx); err != nil {
 			return err
 		}
-		err = tx.send(ctx, statements, func(r row) error {
+		err = tx.send(ctx, statements, first, func(r row) error {
 			answered = true
 			return each(r)
 		})
@@ -49,16 +53,17 @@ func (tx *postgresTx) query(ctx context.Context, s statement, each func(row) err
 	}
 }
 
-// send gives each the rows of the last statement.
-func (tx *postgresTx) send(ctx context.Context, statements []statement, each func(row) error) error {
+// send gives each the rows of the statements from first on.
+func (tx *postgresTx) send(ctx context.Context, statements []statement, first int, each func(row) error) error {
 	var batch pgx.Batch
-	for _, s := range statements {
+	for i, s := range statements {
 		if err := tx.prepare(ctx, s); err != nil {
 			return err
 		}
-		batch.Queue(s.sql, s.args...)
+		if queued := batch.Queue(s.sql, s.args...); i >= first {
+			queued.Query(func(rows pgx.Rows) error { return scanRows(rows, each) })
+		}
 	}
-	batch.QueuedQueries[len(statements)-1].Query(func(rows pgx.Rows) error { return scanRows(rows, each) })
 	return tx.conn.SendBatch(ctx, &batch).Close()
 }
 

@@ -78,6 +78,14 @@ func (db *DB) ReadNearby(ctx context.Context, fn func(Reader) error) error {
 	return db.Read(ctx, fn)
 }
 
+// QueryNearby is [DB.ReadNearby] for one query, which needs no transaction on the primary.
+func (db *DB) QueryNearby(ctx context.Context, fn func(Reader) error) error {
+	if db.replica == nil {
+		return fn(db.Reader)
+	}
+	return db.ReadNearby(ctx, fn)
+}
+
 func (r *replica) read(ctx context.Context, fn func(Reader) error) (answered bool, err error) {
 	needs := r.needs.Load()
 	if needs == nil {

@@ -24,6 +24,7 @@ type group struct {
 	// lineages remembers the answers of [Tx.Continues].
 	lineages map[Head]Lineage
 	tenants  map[string]remembered
+	ahead    map[SecretKey]*Secret
 }
 
 // Tx is one write's part of a transaction that it shares with other writes.
@@ -79,8 +80,9 @@ func (tx *Tx) Audit(record api.AuditRecord) { tx.records = append(tx.records, re
 func (db *DB) ChainWith(chain func(context.Context, *Tx, []api.AuditRecord) error) { db.chain = chain }
 
 type write struct {
-	fn   func(context.Context, *Tx) error
-	done chan error
+	fn    func(context.Context, *Tx) error
+	reads []SecretKey
+	done  chan error
 }
 
 // Write runs fn in a transaction and returns once that is on disk. If fn
@@ -92,8 +94,10 @@ type write struct {
 // transaction. Cancelling ctx withdraws the write only until it starts.
 //
 // An empty database refuses every write but one that calls [Tx.BeginHistory].
-func (db *DB) Write(ctx context.Context, fn func(context.Context, *Tx) error) error {
-	w := &write{inHistory(fn), make(chan error, 1)}
+//
+// reads are secrets that fn is likely to read. Naming them only saves time.
+func (db *DB) Write(ctx context.Context, fn func(context.Context, *Tx) error, reads ...SecretKey) error {
+	w := &write{inHistory(fn), reads, make(chan error, 1)}
 	return span.Start(ctx, "database write").End(db.queue(ctx, w))
 }
 
@@ -195,6 +199,9 @@ func (db *DB) finishGroup(ctx context.Context, shared transaction, writes []*wri
 	}
 
 	g := &group{shared: shared, head: before, lineages: map[Head]Lineage{before: Ancestor}, tenants: map[string]remembered{}}
+	if err := g.readAhead(ctx, writes); err != nil {
+		return nil, err
+	}
 	results := make([]error, len(writes))
 	var records []api.AuditRecord
 	for i, w := range writes {

@@ -3,6 +3,7 @@ package vaultapi
 import (
 	"context"
 	"net/http"
+	"strconv"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -39,8 +40,8 @@ func metadataOf(v secret.Version) versionMetadata {
 	return versionMetadata{stateOf(v.VersionMetadata), v.Custom, v.Version}
 }
 
-// readAs answers with a version's metadata, and under a name what show makes of its values.
-func (x *exchange) readAs(name string, show func(api.Values) any) error {
+// readAs finds a version for send. If its values are gone, it answers with null under a name.
+func (x *exchange) readAs(name string, send func(secret.Version)) error {
 	req := api.SecretVersion{Path: x.path}
 	version, err := x.param("version")
 	if err != nil {
@@ -50,7 +51,7 @@ func (x *exchange) readAs(name string, show func(api.Values) any) error {
 	}
 	switch v, err := x.Secrets.GetVersion(x.r.Context(), x.caller, x.tenant, req); {
 	case err == nil:
-		x.reply(http.StatusOK, object{name: show(v.Values), "metadata": metadataOf(v)})
+		send(v)
 	case !isAbsent(err):
 		return err
 	case v.Version == 0:
@@ -62,7 +63,25 @@ func (x *exchange) readAs(name string, show func(api.Values) any) error {
 }
 
 func (x *exchange) read() error {
-	return x.readAs("data", func(values api.Values) any { return values })
+	return x.readAs("data", func(v secret.Version) {
+		x.SendWith(x.w, func(b []byte) []byte { return appendRead(b, x.caller.TraceID, v) })
+	})
+}
+
+// appendRead appends the [envelope] of a version that can be read. Encoding it by reflection
+// would be a quarter of the request's work.
+func appendRead(b []byte, requestID string, v secret.Version) []byte {
+	b = append(append(b, `{"request_id":"`...), requestID...)
+	b = append(append(b, `","lease_id":"","renewable":false,"lease_duration":0,"data":{"data":`...), v.Values...)
+	b = appendMoment(append(b, `,"metadata":{"created_time":"`...), v.CreatedAt)
+	b = appendMoment(append(b, `","deletion_time":"`...), v.ExpiresAt)
+	if b = append(b, `","destroyed":false,"custom_metadata":`...); v.Custom == nil {
+		b = append(b, "null"...)
+	} else {
+		b = append(b, marshal(v.Custom)...)
+	}
+	b = strconv.AppendInt(append(b, `,"version":`...), int64(v.Version), 10)
+	return append(b, `}},"wrap_info":null,"warnings":null,"auth":null}`...)
 }
 
 func (x *exchange) subkeys() error {
@@ -70,7 +89,9 @@ func (x *exchange) subkeys() error {
 	if err != nil {
 		return err
 	}
-	return x.readAs("subkeys", func(values api.Values) any { return keysOf(jsontext.Value(values), depth) })
+	return x.readAs("subkeys", func(v secret.Version) {
+		x.reply(http.StatusOK, object{"subkeys": keysOf(jsontext.Value(v.Values), depth), "metadata": metadataOf(v)})
+	})
 }
 
 // keysOf returns an object's names with null for their values, down to a depth

@@ -44,13 +44,15 @@ type envelope struct {
 	Auth          any      `json:"auth"`
 }
 
-func (x *exchange) send(status int, body any) {
+func (x *exchange) send(status int, body any) { x.Send(x.w, status, marshal(body)) }
+
+func marshal(body any) []byte {
 	// A message may quote a request's bytes, so bad UTF-8 is replaced.
 	encoded, err := json.Marshal(body, json.Deterministic(true), json.FormatNilMapAsNull(true), json.FormatNilSliceAsNull(true), jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		panic(err)
 	}
-	x.Send(x.w, status, encoded)
+	return encoded
 }
 
 func (x *exchange) reply(status int, data any) {
@@ -145,9 +147,11 @@ func (x *exchange) param(name string) (int, error) {
 }
 
 // moment is "" for the zero time.
-func moment(t time.Time) string {
+func moment(t time.Time) string { return string(appendMoment(nil, t)) }
+
+func appendMoment(b []byte, t time.Time) []byte {
 	if t.IsZero() {
-		return ""
+		return b
 	}
-	return t.UTC().Format(time.RFC3339Nano)
+	return t.UTC().AppendFormat(b, time.RFC3339Nano)
 }

@@ -17,17 +17,19 @@ const version = "1.15.0+keywell"
 
 // serveOpen answers the routes that need no token, and reports whether this is one.
 func (x *exchange) serveOpen() bool {
-	status, reply := http.StatusOK, object{"initialized": true, "sealed": false, "version": version, "cluster_name": "keywell"}
-	switch path := x.r.URL.Path; {
-	case x.method != http.MethodGet && x.method != http.MethodHead:
+	path := x.r.URL.Path
+	if x.method != http.MethodGet && x.method != http.MethodHead || strings.HasPrefix(path, mount) {
 		return false
-	case path == "/v1/sys/health":
+	}
+	status, reply := http.StatusOK, object{"initialized": true, "sealed": false, "version": version, "cluster_name": "keywell"}
+	switch path {
+	case "/v1/sys/health":
 		if reply["standby"], reply["performance_standby"], reply["server_time_utc"] = false, false, x.Gate.Now().Unix(); x.Stopping() {
 			status = http.StatusServiceUnavailable
 		}
-	case path == "/v1/sys/seal-status":
+	case "/v1/sys/seal-status":
 		reply["type"], reply["t"], reply["n"], reply["progress"], reply["nonce"] = "keywell", 0, 0, 0, ""
-	case path == "/v1/sys/leader":
+	case "/v1/sys/leader":
 		reply = object{"ha_enabled": false, "is_self": false, "leader_address": ""}
 	default:
 		return false

@@ -46,13 +46,17 @@ CREATE TABLE secrets (
     timed           BIGINT  NOT NULL,
     created_at      BIGINT  NOT NULL,
     updated_at      BIGINT  NOT NULL,
-    last_read_at    BIGINT  NOT NULL,
     revision        BIGINT  NOT NULL,
     sealed_terms    BYTEA,
     staged_version  BIGINT  NOT NULL,
     PRIMARY KEY (tenant, path)
 );
 CREATE UNIQUE INDEX secrets_by_id ON secrets (tenant, id);
+
+CREATE TABLE secret_reads (
+    secret_id BYTEA  PRIMARY KEY,
+    read_at   BIGINT NOT NULL
+);
 
 CREATE TABLE secret_versions (
     secret_id  BYTEA   NOT NULL,

@@ -47,13 +47,18 @@ CREATE TABLE secrets (
     timed           INTEGER NOT NULL,
     created_at      INTEGER NOT NULL,
     updated_at      INTEGER NOT NULL,
-    last_read_at    INTEGER NOT NULL,
     revision        INTEGER NOT NULL,
     sealed_terms    BLOB,
     staged_version  INTEGER NOT NULL,
     PRIMARY KEY (tenant, path)
 ) STRICT, WITHOUT ROWID;
 CREATE UNIQUE INDEX secrets_by_id ON secrets (tenant, id);
+
+-- Apart from secrets, so that noting many reads rewrites few pages.
+CREATE TABLE secret_reads (
+    secret_id BLOB    PRIMARY KEY,
+    read_at   INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
 
 CREATE TABLE secret_versions (
     secret_id  BLOB    NOT NULL,
