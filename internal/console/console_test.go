@@ -1,12 +1,14 @@
 package console_test
 
 import (
+	"fmt"
 	"html"
 	"io"
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -167,6 +169,21 @@ func TestListsPageAndSearch(t *testing.T) {
 		if len(names) != want {
 			t.Errorf("%s lists %d names, want %d", query, len(names), want)
 		}
+	}
+}
+
+func TestTokensAreListedByNameAcrossPages(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	for i := range 60 {
+		s.Token(api.CreateToken{Name: fmt.Sprintf("deploy-%02d", i), Policy: api.Policy{Role: api.RoleReader}})
+	}
+	names := regexp.MustCompile(`>deploy-(\d+)<`)
+	b := signedIn(t, s, s.Settings.AdminToken).send("tokens", nil)
+	listed := names.FindAllString(b.page, -1)
+	next := regexp.MustCompile(`href="([^"]+)">Next page`).FindStringSubmatch(b.page)[1]
+	if listed = append(listed, names.FindAllString(b.send(html.UnescapeString(next), nil).page, -1)...); len(listed) != 60 || !slices.IsSorted(listed) {
+		t.Errorf("got %v", listed)
 	}
 }
 

@@ -46,6 +46,7 @@ type group struct {
 	Service, Env string
 	Consumers    []api.Consumer
 	Total        int
+	failed       int
 }
 
 type stateCount struct {
@@ -137,9 +138,14 @@ func (v *visit) addConsumers(d *deliveryPage) error {
 			d.Groups = append(d.Groups, groups[at])
 		}
 		groups[at].Consumers, groups[at].Total = append(groups[at].Consumers, c), groups[at].Total+1
+		if c.State == api.ConsumerFailed {
+			groups[at].failed++
+		}
 	}
 	byState := func(a, b api.Consumer) int { return slices.Index(order, a.State) - slices.Index(order, b.State) }
-	slices.SortFunc(d.Groups, func(a, b *group) int { return cmp.Or(cmp.Compare(a.Service, b.Service), cmp.Compare(a.Env, b.Env)) })
+	slices.SortFunc(d.Groups, func(a, b *group) int {
+		return cmp.Or(cmp.Compare(min(b.failed, 1), min(a.failed, 1)), cmp.Compare(a.Service, b.Service), cmp.Compare(a.Env, b.Env))
+	})
 	d.Groups = d.Groups[:min(len(d.Groups), maxGroups)]
 	for _, g := range d.Groups {
 		if most := maxDots / len(d.Groups); g.Total > most {

@@ -8,6 +8,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/config"
 	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/syntax"
 )
 
 // governed is a list with the forms that only some of its viewers get.
@@ -60,9 +61,17 @@ func (v *visit) rights() api.Policy {
 }
 
 func (v *visit) tokens() error {
+	// The API lists them by id, which is random.
+	var all []api.Token
+	for after, more := "", true; more; more = after != "" {
+		list, err := v.Gate.Tokens(v.c, after, 0)
+		if err != nil {
+			return err
+		}
+		all, after = append(all, list.Tokens...), list.Next
+	}
 	found, next, err := search(v, func(after string, limit int) ([]api.Token, string, error) {
-		list, err := v.Gate.Tokens(v.c, after, limit)
-		return list.Tokens, list.Next, err
+		return syntax.Page(all, func(t api.Token) string { return t.Name + " " + t.ID }, after, limit)
 	}, func(t api.Token) string { return t.Name + " " + t.ID + " " + t.Tenant })
 	if err != nil {
 		return err

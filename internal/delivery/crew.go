@@ -77,7 +77,6 @@ func (c *crew) call() {
 
 func (c *crew) work() {
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	for c.called = false; len(c.waiting) > 0; {
 		s := c.waiting[0]
 		c.waiting[0], c.waiting = nil, c.waiting[1:]
@@ -92,4 +91,5 @@ func (c *crew) work() {
 			c.leave(s)
 		}
 	}
+	c.mu.Unlock()
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
+	"maps"
 	"strings"
 	"sync"
 	"time"
@@ -64,8 +65,9 @@ type roster struct {
 	mu      sync.Mutex
 	present map[string]*presence
 	pending map[string]*news
-	// owed counts the present who owe an acknowledgement, and owedAt is when it last moved.
-	owed   int
+	// owing are the present who have lately been sent a result, and have not answered here. owedAt
+	// is when one last became or ceased to be that.
+	owing  map[string]time.Time
 	owedAt time.Time
 	// written is closed once pending is in the database, or has failed to get there.
 	written chan struct{}
@@ -75,7 +77,6 @@ type roster struct {
 type presence struct {
 	row     store.Consumer
 	streams int
-	owes    bool
 }
 
 // news is what the database has yet to learn of a consumer, in the order of its fields.
@@ -90,7 +91,7 @@ type news struct {
 func newRoster(gate *access.Gate) *roster {
 	r := &roster{
 		gate: gate, node: store.NodeLease + gate.Audit.Node + " " + rand.Text()[:8], wake: make(chan struct{}, 1),
-		present: map[string]*presence{}, pending: map[string]*news{}, written: make(chan struct{}),
+		present: map[string]*presence{}, pending: map[string]*news{}, owing: map[string]time.Time{}, written: make(chan struct{}),
 	}
 	gate.Mirror.After(func(step mirror.Step) {
 		if step.Reloaded { // perhaps from another database
@@ -160,7 +161,7 @@ func (r *roster) leave(id string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.present[id].streams--; r.present[id].streams == 0 {
-		r.setOwing(id, false)
+		r.settle(id)
 		delete(r.present, id)
 		r.note(id).disconnected = true
 	}
@@ -176,27 +177,30 @@ func (r *roster) has(id string) bool {
 func (r *roster) expect(id string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.setOwing(id, true)
+	r.owedAt = time.Now()
+	r.owing[id] = r.owedAt
 }
 
-// setOwing needs mu.
-func (r *roster) setOwing(id string, owes bool) {
-	p := r.present[id]
-	if p == nil || p.owes == owes {
-		return
-	}
-	if p.owes, r.owedAt = owes, time.Now(); owes {
-		r.owed++
-	} else {
-		r.owed--
+// settle needs mu.
+func (r *roster) settle(id string) {
+	if _, owes := r.owing[id]; owes {
+		r.owedAt = time.Now()
+		delete(r.owing, id)
 	}
 }
 
-// awaited returns how many acknowledgements are owed, and since when.
-func (r *roster) awaited() (int, time.Time) {
+// forgive gives up on the answers that have gone to another node, or will not come.
+func (r *roster) forgive() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.owed, r.owedAt
+	maps.DeleteFunc(r.owing, func(_ string, since time.Time) bool { return time.Since(since) > renewEvery })
+}
+
+// awaited returns how many of how many consumers owe an answer, and when that last changed.
+func (r *roster) awaited() (owing, present int, since time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.owing), len(r.present), r.owedAt
 }
 
 func (r *roster) ack(id string, v verdict, applied bool) {
@@ -207,7 +211,7 @@ func (r *roster) ack(id string, v verdict, applied bool) {
 	sealed := r.seal(part, id, v)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.setOwing(id, false)
+	r.settle(id)
 	if n := r.note(id); applied {
 		n.acked, n.applied, n.failed = true, sealed, nil
 	} else {
@@ -242,6 +246,7 @@ func (r *roster) run(ctx context.Context) {
 		case <-r.wake:
 		case <-renew.C:
 			renewing = true
+			r.forgive()
 		}
 		sweeping := time.Since(sweptAt) > sweepEvery
 		if r.write(context.WithoutCancel(ctx), renewing, sweeping) && sweeping {

@@ -75,3 +75,14 @@ func TestWatchersThatComeFromDifferentResultsEachGetTheirOwnPatch(t *testing.T) 
 	WantJSON(t, without.next().Patch, `[{"op":"add","path":"/pool","value":2}]`)
 	WantJSON(t, with.next().Patch, `[{"op":"replace","path":"/pool","value":2}]`)
 }
+
+func TestAWatcherThatClosesItsHalfOrKeepsTalkingIsHungUpOn(t *testing.T) {
+	t.Parallel()
+	s := Start(t)
+	conn, body := rawWatch(t, s, "HTTP/1.1", "")
+	WantCode(t, conn.(*net.TCPConn).CloseWrite(), "")
+	WantCode(t, Refusal(io.ReadAll(body)), "")
+	conn, _ = rawWatch(t, s, "HTTP/1.1", "")
+	Must(conn.Write(make([]byte, 8<<10)))
+	Eventually(t, "no stream is open", func() bool { return s.Metric("keywell_open_streams") == 0 })
+}

@@ -19,11 +19,10 @@ const (
 	// The rest between two looks at the consumers is lookEvery, or about what a look takes.
 	lookEvery       = 20 * time.Millisecond
 	lookPerConsumer = 10 * time.Microsecond
-	// A look waits for acknowledgements that are owed: for up to maxHoldBack while they come, and
-	// otherwise for patiencePerAck each, up to maxPatience.
-	maxHoldBack    = time.Second
-	patiencePerAck = 5 * time.Millisecond
-	maxPatience    = 200 * time.Millisecond
+	// A look waits for the acknowledgements that are owed: while they come, for holdBackPerConsumer
+	// each, and when none comes, for patiencePerAck each.
+	holdBackPerConsumer, maxHoldBack = 500 * time.Microsecond, 1500 * time.Millisecond
+	patiencePerAck, maxPatience      = 5 * time.Millisecond, 200 * time.Millisecond
 	// comeBack is how long one that is gone may take to connect again. An SDK tries at
 	// least every 5 s.
 	comeBack     = 12 * time.Second
@@ -140,9 +139,11 @@ func (h *Hub) Await(ctx context.Context, c *access.Caller, revision int64, wait 
 // letAcksIn returns once this node's consumers have answered or fallen silent, or at a time, and
 // the database has their answers. To count thousands in their midst would only slow them down.
 func (h *Hub) letAcksIn(ctx context.Context, end time.Time) {
-	for began := time.Now(); time.Now().Before(end) && time.Since(began) < maxHoldBack && ctx.Err() == nil; time.Sleep(patiencePerAck) {
+	for began := time.Now(); time.Now().Before(end) && ctx.Err() == nil; time.Sleep(patiencePerAck) {
 		sending := h.crew.behind()
-		if owed, since := h.roster.awaited(); !sending && time.Since(since) >= min(time.Duration(owed)*patiencePerAck, maxPatience) {
+		owing, present, since := h.roster.awaited()
+		silent := !sending && time.Since(since) >= min(time.Duration(owing)*patiencePerAck, maxPatience)
+		if silent || time.Since(began) >= min(time.Duration(present)*holdBackPerConsumer, maxHoldBack) {
 			break
 		}
 	}

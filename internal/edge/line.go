@@ -49,26 +49,29 @@ func (d Door) Hold(w http.ResponseWriter, r *http.Request) *Line {
 	if !ok {
 		return nil
 	}
+	// The line counts before the HTTP server forgets it, so that a stop waits for one or the other.
+	all := &observed.observer.lines
+	all.ended.Add(1)
 	conn, _, err := http.NewResponseController(w).Hijack()
 	if err != nil {
+		all.ended.Done()
 		return nil
 	}
 	observed.held = true
 	l := &Line{conn: conn, chunked: r.ProtoAtLeast(1, 1), door: d, observer: observed.observer, caller: observed.caller, seen: *observed.soFar()}
 	l.ctx, l.hangUp = context.WithCancel(context.WithoutCancel(r.Context()))
-	all := &l.observer.lines
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	all.open[l] = struct{}{}
-	all.ended.Add(1)
 	go l.listen()
 	return l
 }
 
-// listen drops what the client sends, in order to notice when it goes.
+// listen notices when the client goes. It has nothing to say, and is hung up on if it says much.
 func (l *Line) listen() {
 	defer l.hangUp()
-	for ignored := make([]byte, 64); ; {
+	ignored := make([]byte, 64)
+	for range 64 {
 		if _, err := l.conn.Read(ignored); err != nil {
 			return
 		}
@@ -95,15 +98,22 @@ func (l *Line) Send(text []byte) error {
 
 // End closes the line. If the server has a reason for that, it first sends what last makes of it.
 func (l *Line) End(reason error, last func(*api.Error) []byte) {
-	if reason != nil && !errors.Is(reason, ErrGone) {
+	defer l.close()
+	switch {
+	case reason == nil:
+		_ = l.Send(nil) // for a client that has only closed its own half
+	case !errors.Is(reason, ErrGone):
 		l.door.logCause(l.ctx, l.seen.Route, l.caller, reason)
 		refusal := Public(reason)
 		if l.seen.Code = string(refusal.Code); l.Send(last(refusal)) == nil {
 			_ = l.Send(nil)
 		}
 	}
-	_ = l.conn.Close()
 	l.observer.note(l.ctx, &l.seen, l.caller)
+}
+
+func (l *Line) close() {
+	_ = l.conn.Close()
 	all := &l.observer.lines
 	all.mu.Lock()
 	defer all.mu.Unlock()

@@ -152,14 +152,7 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.serveMetrics(ctx, services.Metrics); err != nil {
 		return err
 	}
-	observer := edge.Observe(s.telemetry, s.handler(services))
-	s.onStop(func() error {
-		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
-		defer cancel()
-		observer.AwaitLines(ctx)
-		return nil
-	})
-	s.serve(s.listener, s.tls, observer)
+	s.serve(s.listener, s.tls, edge.Observe(s.telemetry, s.handler(services)))
 	s.onStop(func() error {
 		// /readyz fails from now on. Give a balancer the time to see that.
 		time.Sleep(s.settings.Drain)
@@ -223,10 +216,14 @@ func (s *Server) serve(listener net.Listener, secure *identity.TLS, handler http
 	s.onStop(func() error {
 		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
 		defer cancel()
+		var err error
 		if server.Shutdown(ctx) != nil {
 			s.settings.Logger.Warn("cutting off the requests that have not finished")
-			return server.Close()
+			err = server.Close()
 		}
-		return nil
+		if observer, holdsLines := handler.(*edge.Observer); holdsLines {
+			observer.AwaitLines(ctx)
+		}
+		return err
 	})
 }
