@@ -10,9 +10,10 @@ import (
 	"time"
 )
 
+// A virtual core's speed drifts within seconds, so many short turns compare better than few long ones.
 var (
-	rounds    = flag.Int("rounds", 5, "how often each load runs")
-	roundTime = flag.Duration("round", 3*time.Second, "how long each load runs")
+	rounds    = flag.Int("rounds", 9, "how often each load runs")
+	roundTime = flag.Duration("round", 1500*time.Millisecond, "how long each load runs")
 )
 
 // result has a contender's medians. It is zero for a peer that is not installed.

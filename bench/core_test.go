@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -164,20 +163,4 @@ func flushRate(b *testing.B) float64 {
 		WantCode(b, file.Sync(), "")
 	}
 	return flushes / time.Since(began).Seconds()
-}
-
-// memory returns a process's resident megabytes, now and at their peak. It needs Linux.
-func memory(p *daemontest.Process) (now, peak int) {
-	status := string(Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.ID()))))
-	megabytes := func(name string) int {
-		_, rest, _ := strings.Cut(status, name+":")
-		return Must(strconv.Atoi(strings.Fields(rest)[0])) * 1024 / 1e6
-	}
-	return megabytes("VmRSS"), megabytes("VmHWM")
-}
-
-func printMemory(name string, p *daemontest.Process) (now, peak int) {
-	now, peak = memory(p)
-	fmt.Printf("  %s has %d MB, and had %d MB at its peak\n", name, now, peak)
-	return now, peak
 }

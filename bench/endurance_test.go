@@ -50,8 +50,8 @@ func offer(b *testing.B, c contender, rate float64, duration time.Duration) (ser
 func BenchmarkOverload(b *testing.B) {
 	s := Spawn(b, Build(b))
 	writes := overHTTP("Keywell", s.URL, secretWrites(s))
-	load(b, writes, *roundTime)
-	before := load(b, writes, *roundTime)
+	load(b, writes, 3*time.Second)
+	before := load(b, writes, 3*time.Second)
 	fmt.Println(b.Name())
 	var peaks [2]int
 	for i := range peaks {
@@ -61,7 +61,7 @@ func BenchmarkOverload(b *testing.B) {
 		verdict(b, shed > 0, "of %.0f/s that were due, %.0f/s were served and %.0f/s shed, and none failed otherwise",
 			2*before.rate, float64(served)/duration.Seconds(), float64(shed)/duration.Seconds())
 	}
-	after := load(b, writes, *roundTime)
+	after := load(b, writes, 3*time.Second)
 	verdict(b, float64(peaks[1]) < 1.2*float64(peaks[0]), "the peak was %d MB after 10 s and %d MB after 20 s, target under 1.2 times", peaks[0], peaks[1])
 	verdict(b, after.rate > 0.8*before.rate, "right afterwards it serves %.0f/s with no refusal, and before it served %.0f/s, target 0.8", after.rate, before.rate)
 }
@@ -72,7 +72,7 @@ func BenchmarkSoak(b *testing.B) {
 	reads, _ := secretReads(b, s)
 	resolving, _ := resolves(b, s)
 	mixed, token := overHTTP("Keywell", s.URL, slices.Concat(reads, resolving, secretWrites(s)[:100])), appsToken(s, api.RoleReader)
-	var megabytes, goroutines []int
+	var sizes, goroutines []int
 	requests := 0.0
 	for began := time.Now(); time.Since(began) < *soakTime; {
 		ctx, end := context.WithCancel(b.Context())
@@ -80,19 +80,19 @@ func BenchmarkSoak(b *testing.B) {
 			return watchEvents(ctx, s.URL, token, fmt.Sprint("serviceId=web&instanceId=web-", i))
 		})
 		requests += load(b, mixed, 4*time.Second).rate * 4
-		s.Set("service=web", fmt.Sprintf(`{"round":%d}`, len(megabytes)))
+		s.Set("service=web", fmt.Sprintf(`{"round":%d}`, len(sizes)))
 		for range 200 {
 			<-arrivals
 		}
 		end()
 		time.Sleep(500 * time.Millisecond)
 		now, _ := memory(s.Process)
-		megabytes, goroutines = append(megabytes, now), append(goroutines, int(s.Metric("go_goroutines")))
+		sizes, goroutines = append(sizes, now), append(goroutines, int(s.Metric("go_goroutines")))
 	}
 	// The first fifth warms up.
-	fifth := len(megabytes) / 5
+	fifth := len(sizes) / 5
 	early, late := func(all []int) int { return percentile(all[fifth:2*fifth], 50) }, func(all []int) int { return percentile(all[4*fifth:], 50) }
 	fmt.Printf("%s\n  %v, %.1f million requests\n", b.Name(), *soakTime, requests/1e6)
-	verdict(b, float64(late(megabytes)) <= 1.1*float64(early(megabytes)), "%d MB in the second fifth and %d MB in the last, target 1.1 times", early(megabytes), late(megabytes))
+	verdict(b, float64(late(sizes)) <= 1.1*float64(early(sizes)), "%d MB in the second fifth and %d MB in the last, target 1.1 times", early(sizes), late(sizes))
 	verdict(b, late(goroutines) <= early(goroutines), "%d goroutines in the second fifth and %d in the last", early(goroutines), late(goroutines))
 }

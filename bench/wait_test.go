@@ -60,7 +60,7 @@ func BenchmarkWaitForThousandsOfConsumers(b *testing.B) {
 			}
 			all = append(all, time.Since(began).Round(time.Millisecond))
 		}
-		for range 2 * *rounds {
+		for range 10 {
 			run()
 		}
 		fmt.Printf("  %-36s median %v (%v to %v)\n", command, percentile(all, 50), slices.Min(all), slices.Max(all))

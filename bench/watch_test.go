@@ -103,7 +103,7 @@ func BenchmarkOneChangeToThousandsOfWatchers(b *testing.B) {
 	s.Set("global", `{"db.pool":10,"feature":"off"}`)
 	time.Sleep(3 * time.Second)
 	fmt.Println(b.Name())
-	idle, _ := memory(s.Process)
+	idle, _ := printMemory("Keywell", s.Process)
 	verdict(b, idle <= 60, "Keywell has %d MB when idle, target 60 or less", idle)
 
 	ctx, end := context.WithCancel(b.Context())
