@@ -9,10 +9,10 @@ import (
 )
 
 // The garbage that a server gathers between two collections is as much as it has in use, within
-// these bounds, and at least a quarter of that.
+// these bounds, and at least a fifth of that.
 const (
 	minHeadroom = 24 << 20
-	maxHeadroom = 112 << 20
+	maxHeadroom = 80 << 20
 )
 
 // paceCollector sets the collector's percentage anew after each collection, until ctx ends.
@@ -31,5 +31,5 @@ func paceCollector(ctx context.Context) {
 
 func collectorPercent(inUse uint64) int {
 	const smallestHeap = 4 << 20 // the runtime's own
-	return int(max(25, 100*min(max(inUse, minHeadroom), maxHeadroom)/max(inUse, smallestHeap)))
+	return int(max(20, 100*min(max(inUse, minHeadroom), maxHeadroom)/max(inUse, smallestHeap)))
 }

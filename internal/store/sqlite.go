@@ -69,7 +69,7 @@ func openSQLite(ctx context.Context, path string) (*sqlite, error) {
 		}
 	}
 	// A group's pages, and the upper levels of every table, then stay in the writer's memory.
-	if err := s.writer.query(ctx, statement{sql: "PRAGMA cache_size = -16384"}, nil); err != nil {
+	if err := s.writer.query(ctx, statement{sql: "PRAGMA cache_size = -8192"}, nil); err != nil {
 		return nil, errors.Join(err, s.close())
 	}
 	return s, nil
