@@ -39,6 +39,7 @@ func BenchmarkConsolePages(b *testing.B) {
 	WantCode(b, signedIn.Body.Close(), "")
 	fmt.Println(b.Name())
 	var slowest time.Duration
+	var fetchSlowest func()
 	for _, view := range [][2]string{
 		{"explore?env=prod&tenant=tenant-05000&service=s1", "tenant-05000"}, {"explore?env=prod&at=" + fmt.Sprint(changed-1), "the past"},
 		{"compare?tenant=tenant-05000", "staging"}, {"compare?across=tenant&env=prod", "tenant-00003"},
@@ -50,7 +51,7 @@ func BenchmarkConsolePages(b *testing.B) {
 		{"tenants", "Next page"}, {"tenants?q=09999", "tenant-09999"}, {"tokens", "admin"}, {"policies", "Policies"}, {"rules", "Rules"},
 	} {
 		var all []time.Duration
-		for range 9 {
+		fetch := func() {
 			began := time.Now()
 			reply, err := browser.Get(s.URL + "/ui/" + view[0])
 			WantCode(b, err, "")
@@ -60,8 +61,14 @@ func BenchmarkConsolePages(b *testing.B) {
 			}
 			all = append(all, time.Since(began).Round(100*time.Microsecond))
 		}
+		for range 9 {
+			fetch()
+		}
 		fmt.Printf("  %-50s median %v, longest %v\n", view[0], percentile(all, 50), slices.Max(all))
-		slowest = max(slowest, percentile(all, 50))
+		if median := percentile(all, 50); median > slowest {
+			slowest, fetchSlowest = median, fetch
+		}
 	}
 	verdict(b, slowest < 200*time.Millisecond, "each median under 200 ms")
+	profile(b, s, "console", fetchSlowest)
 }

@@ -22,7 +22,7 @@ type survey struct {
 	// These are under the tenants that their scopes name.
 	holders  map[string][]*layer
 	rules    map[string][]*mirror.Rule
-	services map[string]map[string]bool
+	services map[string][]string // perhaps with repeats
 	// singled are the services that a holder, a rule or a plan names.
 	singled map[string]bool
 	// reads are the variables of the rules' expressions.
@@ -46,12 +46,12 @@ func (r *rehearsal) impact(ctx context.Context, c *access.Caller) (*api.Impact, 
 }
 
 func (r *rehearsal) concerns(tenant string) bool {
-	return tenant == "" || len(r.byTenant[""])+len(r.byTenant[tenant]) > 0
+	return tenant == "" || len(r.byTenant[""]) > 0 || len(r.byTenant[tenant]) > 0
 }
 
 func (r *rehearsal) newSurvey() (*survey, error) {
 	s := &survey{
-		rehearsal: r, holders: map[string][]*layer{}, rules: map[string][]*mirror.Rule{}, services: map[string]map[string]bool{},
+		rehearsal: r, holders: map[string][]*layer{}, rules: map[string][]*mirror.Rule{}, services: map[string][]string{},
 		singled: map[string]bool{}, reads: map[string]bool{}, answers: map[class]bool{},
 	}
 	changed := map[string]bool{}
@@ -94,10 +94,7 @@ func (s *survey) know(scope syntax.Scope, singled bool) {
 	if scope.Service == "" {
 		return
 	}
-	if s.services[scope.Tenant] == nil {
-		s.services[scope.Tenant] = map[string]bool{}
-	}
-	if s.services[scope.Tenant][scope.Service] = true; singled {
+	if s.services[scope.Tenant] = append(s.services[scope.Tenant], scope.Service); singled {
 		s.singled[scope.Service] = true
 	}
 }
@@ -141,15 +138,21 @@ func (s *survey) shadowed(plans []*plan, l *layer) (keys []string) {
 
 func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affected, error) {
 	tenants, services := []string{}, map[string]bool{}
-	shared := slices.Collect(maps.Keys(s.services[""]))
+	slices.Sort(s.services[""])
+	s.services[""] = slices.Compact(s.services[""])
 	// What one tenant's bundles name is among the other services of the rest.
 	elsewhere := map[string]bool{}
 	for tenant, named := range s.services {
 		if tenant != "" && c.Reaches(tenant) {
-			maps.Copy(elsewhere, named)
+			for _, service := range named {
+				elsewhere[service] = true
+			}
 		}
 	}
-	maps.DeleteFunc(elsewhere, func(service string, _ bool) bool { return s.services[""][service] })
+	for _, service := range s.services[""] {
+		delete(elsewhere, service)
+	}
+	var named []string
 	for tenant := range s.view.Tenants() {
 		if err := ended(ctx); err != nil {
 			return api.Affected{}, err
@@ -158,12 +161,13 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 			continue
 		}
 		affected := false
-		for _, service := range slices.AppendSeq(slices.Clip(shared), maps.Keys(s.services[tenant.ID])) {
+		named = append(append(named[:0], s.services[""]...), s.services[tenant.ID]...)
+		for _, service := range named {
 			if (!affected || !services[service]) && s.affects(tenant, service) {
 				affected, services[service] = true, true
 			}
 		}
-		others := s.affectsUnnamed(tenant)
+		others := s.affectsUnnamed(tenant, named)
 		if affected || others {
 			tenants = append(tenants, tenant.ID)
 		}
@@ -186,9 +190,9 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 
 // affectsUnnamed is affects for the services that no bundle of a tenant's names. An
 // expression may still single one out.
-func (s *survey) affectsUnnamed(tenant *mirror.Tenant) bool {
+func (s *survey) affectsUnnamed(tenant *mirror.Tenant, named []string) bool {
 	return s.affects(tenant, anyOther) || slices.ContainsFunc(s.quoted, func(service string) bool {
-		return service != "" && !s.services[""][service] && !s.services[tenant.ID][service] && s.affects(tenant, service)
+		return service != "" && !slices.Contains(named, service) && s.affects(tenant, service)
 	})
 }
 

@@ -104,13 +104,19 @@ func (v *View) Bundle(scope syntax.Scope) *Bundle {
 // Bundles yields every bundle, in no order.
 func (v *View) Bundles() iter.Seq[*Bundle] {
 	return func(yield func(*Bundle) bool) {
+		// Gathering a few first lets the processor wait for their memory side by side.
+		batch := make([]*Bundle, 0, 64)
+		flush := func() bool {
+			stopped := slices.ContainsFunc(batch, func(b *Bundle) bool { return !yield(b) })
+			batch = batch[:0]
+			return !stopped
+		}
 		for bundles := range v.bundles.values() {
-			for _, b := range bundles {
-				if !yield(b) {
-					return
-				}
+			if batch = append(batch, bundles...); len(batch) >= 64 && !flush() {
+				return
 			}
 		}
+		flush()
 	}
 }
 
