@@ -33,10 +33,11 @@ linters:
           list-mode: strict
           allow: [$gostd, github.com/keywell-project/keywell/api]
         store:
-          files: ["**/internal/store/*.go", "**/internal/syntax/*.go", "**/internal/durable/*.go", "**/internal/span/*.go", "!$test"]
+          files: ["**/internal/store/*.go", "**/internal/syntax/*.go", "**/internal/durable/*.go", "**/internal/{span,panics,http1}/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
           deny:
             - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
@@ -45,6 +46,7 @@ linters:
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/durable
@@ -68,6 +70,7 @@ linters:
           allow:
             - github.com/keywell-project/keywell/api
             - github.com/keywell-project/keywell/client
+            - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/durable
@@ -108,6 +111,7 @@ linters:
             - github.com/keywell-project/keywell/internal/identity
             - github.com/keywell-project/keywell/internal/seal
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
             - github.com/keywell-project/keywell/internal/fileformat

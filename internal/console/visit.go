@@ -12,7 +12,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
-	"github.com/keywell-project/keywell/internal/edge"
+	"github.com/keywell-project/keywell/internal/panics"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -69,7 +69,7 @@ func (v *visit) serve(rt route) {
 // serveOpen is for what needs no session.
 func (v *visit) serveOpen(handle func(*visit) error) {
 	v.c, v.signedIn = v.Greet(v.w, v.r), false
-	err := edge.Recovering(func() error {
+	err := panics.Catch(func() error {
 		if err := v.readForm(); err != nil {
 			return err
 		}

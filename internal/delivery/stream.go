@@ -2,13 +2,12 @@ package delivery
 
 import (
 	"context"
-	"fmt"
-	"runtime/debug"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/config"
+	"github.com/keywell-project/keywell/internal/panics"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -64,7 +63,7 @@ func (h *Hub) Open(ctx context.Context, c *access.Caller, q api.Query, resume st
 		return nil, err
 	}
 	h.streams.Add(1)
-	if err := recovering(func() error { return s.deliver(ctx, send) }); err != nil {
+	if err := panics.Catch(func() error { return s.deliver(ctx, send) }); err != nil {
 		s.close()
 		return nil, err
 	}
@@ -107,7 +106,7 @@ func (s *Stream) visit(errands errand, cause time.Time) bool {
 	case s.hub.closed():
 		err = errStopping
 	default:
-		if err = recovering(func() error { return s.run(errands, cause) }); err == nil {
+		if err = panics.Catch(func() error { return s.run(errands, cause) }); err == nil {
 			return true
 		}
 	}
@@ -159,14 +158,4 @@ func (s *Stream) close() {
 		s.hub.roster.leave(s.consumer)
 	}
 	s.hub.streams.Add(-1)
-}
-
-// recovering makes a panic end one stream, and not the node.
-func recovering(fn func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic in a watch: %v\n%s", cause, debug.Stack())
-		}
-	}()
-	return fn()
 }

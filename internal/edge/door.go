@@ -4,17 +4,16 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
-	"runtime/debug"
 	"strconv"
 	"sync"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/panics"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -32,7 +31,7 @@ type Door struct {
 func (d Door) Serve(w http.ResponseWriter, r *http.Request, action, token string, handle func(*access.Caller) error) *api.Error {
 	c := d.Greet(w, r)
 	Name(w, action)
-	err := Recovering(func() error {
+	err := panics.Catch(func() error {
 		if err := d.Identify(w, r, c, token); err != nil {
 			return err
 		}
@@ -76,16 +75,6 @@ func (d Door) Identify(w http.ResponseWriter, r *http.Request, c *access.Caller,
 		return err
 	}
 	return cmp.Or(behind, admit(w, r, c))
-}
-
-// Recovering turns a panic of fn into an error.
-func Recovering(fn func() error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
-		}
-	}()
-	return fn()
 }
 
 // Explain returns what a client is told of an error, and logs what that leaves out.

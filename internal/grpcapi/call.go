@@ -15,6 +15,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
 	"github.com/keywell-project/keywell/internal/edge"
+	"github.com/keywell-project/keywell/internal/panics"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
 
@@ -63,7 +64,7 @@ func guarded[Req, Res any](door edge.Door, action string, handle func(*call, *co
 	handler := connect.NewBidiStreamHandler("/", func(ctx context.Context, stream *connect.BidiStream[Req, Res]) error {
 		x := callOf(ctx)
 		x.ctx, x.r = ctx, x.r.WithContext(ctx)
-		err := edge.Recovering(func() error {
+		err := panics.Catch(func() error {
 			if err := x.identify(); err != nil {
 				return err
 			}

@@ -52,6 +52,6 @@ func (s *Server) startBroker(ctx context.Context, upstream *client.Client) (err 
 		return err
 	}
 	s.run(alone.Run)
-	s.serve(s.listener, s.tls, httpapi.NewBroker(alone, s.settings.Logger))
+	s.serve(s.listener, s.tls, httpapi.NewBroker(alone, s.settings.Logger), nil)
 	return s.serveMetrics(ctx, metrics.OfBroker(alone, from.Redis))
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/http"
 	"runtime/debug"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/keywell-project/keywell/internal/console"
 	"github.com/keywell-project/keywell/internal/edge"
+	"github.com/keywell-project/keywell/internal/http1"
 	"github.com/keywell-project/keywell/internal/identity"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/telemetry"
@@ -152,7 +152,8 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.serveMetrics(ctx, services.Metrics); err != nil {
 		return err
 	}
-	s.serve(s.listener, s.tls, edge.Observe(s.telemetry, s.handler(services)))
+	observer := edge.Observe(s.telemetry, s.handler(services))
+	s.serve(s.listener, s.tls, observer, observer.AwaitLines)
 	s.onStop(func() error {
 		// /readyz fails from now on. Give a balancer the time to see that.
 		time.Sleep(s.settings.Drain)
@@ -171,7 +172,7 @@ func (s *Server) serveMetrics(ctx context.Context, metrics http.Handler) error {
 	if err == nil {
 		mux := http.NewServeMux()
 		mux.Handle("GET /metrics", metrics)
-		s.serve(listener, nil, mux)
+		s.serve(listener, nil, mux, nil)
 	}
 	return err
 }
@@ -188,42 +189,27 @@ func (s *Server) listen(ctx context.Context, flag, addr string) (net.Listener, e
 	return listener, nil
 }
 
-func (s *Server) serve(listener net.Listener, secure *identity.TLS, handler http.Handler) {
-	server := &http.Server{
-		Handler:        handler,
-		ReadTimeout:    time.Minute,
-		WriteTimeout:   2 * time.Minute,
-		IdleTimeout:    2 * time.Minute,
-		MaxHeaderBytes: 64 << 10,
-		// Anyone can cause these, as with a failed handshake, so they must not fill the log.
-		ErrorLog: slog.NewLogLogger(s.settings.Logger.Handler(), slog.LevelDebug),
-	}
-	// gRPC needs HTTP/2, with TLS or without.
-	server.Protocols = new(http.Protocols)
-	server.Protocols.SetHTTP1(true)
-	server.Protocols.SetHTTP2(true)
-	server.Protocols.SetUnencryptedHTTP2(true)
-	serve := server.Serve
+// serve calls after, if given, once no request is being served, with the time that is left to stop.
+func (s *Server) serve(listener net.Listener, secure *identity.TLS, handler http.Handler, after func(context.Context)) {
+	settings := http1.Settings{Handler: handler, Logger: s.settings.Logger, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute}
 	if secure != nil {
-		server.TLSConfig = secure.Config()
-		serve = func(listener net.Listener) error { return server.ServeTLS(listener, "", "") }
+		settings.TLS = secure.Config()
 	}
+	server := http1.New(listener, settings)
 	go func() {
-		if err := serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := server.Serve(); err != nil {
 			s.failed <- err
 		}
 	}()
 	s.onStop(func() error {
 		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
 		defer cancel()
-		var err error
 		if server.Shutdown(ctx) != nil {
-			s.settings.Logger.Warn("cutting off the requests that have not finished")
-			err = server.Close()
+			s.settings.Logger.Warn("cut off the requests that had not finished")
 		}
-		if observer, holdsLines := handler.(*edge.Observer); holdsLines {
-			observer.AwaitLines(ctx)
+		if after != nil {
+			after(ctx)
 		}
-		return err
+		return nil
 	})
 }

@@ -3,11 +3,10 @@ package store
 import (
 	"context"
 	"errors"
-	"fmt"
-	"runtime/debug"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/panics"
 	"github.com/keywell-project/keywell/internal/span"
 )
 
@@ -206,7 +205,7 @@ func (db *DB) finishGroup(ctx context.Context, shared transaction, writes []*wri
 	var records []api.AuditRecord
 	for i, w := range writes {
 		tx := db.newTx(g)
-		results[i] = run(ctx, tx, w.fn)
+		results[i] = panics.Catch(func() error { return w.fn(ctx, tx) })
 		if Failed(results[i]) {
 			return nil, results[i]
 		} else if results[i] != nil && allOrNothing {
@@ -234,14 +233,4 @@ func (db *DB) newTx(g *group) *Tx {
 	tx := &Tx{Revision: g.head.Revision + 1, Now: db.now().UTC().Truncate(time.Microsecond), group: g, next: g.head}
 	tx.Reader = Reader{tx}
 	return tx
-}
-
-// run keeps one write's panic from ending the goroutine that all writes need.
-func run(ctx context.Context, tx *Tx, fn func(context.Context, *Tx) error) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic in a write: %v\n%s", cause, debug.Stack())
-		}
-	}()
-	return fn(ctx, tx)
 }

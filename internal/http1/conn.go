@@ -1,0 +1,187 @@
+package http1
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"net"
+	"os"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/keywell-project/keywell/internal/panics"
+)
+
+const (
+	usualRequest = 1 << 10
+	// Only a request that lasts has its connection watched for the client's leaving.
+	watchAfter = 50 * time.Millisecond
+)
+
+// conn is a connection whose requests have all been plain.
+type conn struct {
+	net.Conn
+	server *Server
+	raw    net.Conn // below TLS
+	secure *tls.ConnectionState
+	remote string
+	// busy is claimed by a request, or for good by the server's stop.
+	busy atomic.Bool
+	// arrived starts with the request that is being served, or else with the next.
+	arrived []byte
+
+	// watch runs listen until the request is served. That sends on heard when it is done.
+	watch  *time.Timer
+	served atomic.Bool
+	heard  chan []byte
+	cancel context.CancelFunc
+}
+
+func (c *conn) run() {
+	if !c.shakeHands() {
+		c.handOver(c.Conn)
+		return
+	}
+	c.remote, c.arrived, c.heard = c.RemoteAddr().String(), make([]byte, 0, usualRequest), make(chan []byte, 1)
+	for patience := c.server.settings.ReadTimeout; ; patience = c.server.settings.IdleTimeout {
+		req, err := c.receive(patience)
+		if errors.Is(err, errNotPlain) {
+			c.handOver(rewind(c.Conn, c.arrived))
+			return
+		}
+		if err != nil || !c.busy.CompareAndSwap(false, true) {
+			break
+		}
+		w := c.serve(req)
+		if w.hijacked {
+			return
+		}
+		if c.busy.Store(false); w.closing || c.server.stopping.Load() {
+			break
+		}
+		c.drop(req.size)
+	}
+	_ = c.Close()
+	c.server.forget(c)
+}
+
+// shakeHands reports whether HTTP/1 can follow. net/http explains a failed handshake.
+func (c *conn) shakeHands() bool {
+	if c.server.settings.TLS == nil {
+		return true
+	}
+	secure := tls.Server(c.raw, c.server.settings.TLS)
+	c.Conn = secure
+	_ = c.SetDeadline(time.Now().Add(c.server.settings.ReadTimeout))
+	if secure.Handshake() != nil {
+		return false
+	}
+	c.secure = new(secure.ConnectionState())
+	return c.secure.NegotiatedProtocol != "h2"
+}
+
+func (c *conn) handOver(to net.Conn) {
+	_ = c.SetDeadline(time.Time{})
+	c.server.handed.give(to)
+	c.server.forget(c)
+}
+
+// receive waits for a request to begin, and then for the whole of it.
+func (c *conn) receive(patience time.Duration) (*request, error) {
+	if len(c.arrived) == 0 {
+		_ = c.SetReadDeadline(time.Now().Add(patience))
+		if err := c.readMore(); err != nil {
+			return nil, err
+		}
+	}
+	var p parser
+	for begun := false; ; begun = true {
+		if req, err := p.parse(c.arrived); req != nil || err != nil {
+			return req, err
+		}
+		if !begun {
+			_ = c.SetReadDeadline(time.Now().Add(c.server.settings.ReadTimeout))
+		}
+		if err := c.readMore(); errors.Is(err, os.ErrDeadlineExceeded) {
+			return nil, err
+		} else if err != nil {
+			return nil, errNotPlain // it was cut short, which the client may be there to hear
+		}
+	}
+}
+
+func (c *conn) readMore() error {
+	c.arrived = slices.Grow(c.arrived, 1)
+	n, err := c.Read(c.arrived[len(c.arrived):cap(c.arrived)])
+	if c.arrived = c.arrived[:len(c.arrived)+n]; n > 0 {
+		return nil
+	}
+	return err
+}
+
+// drop forgets a request that has been served, and the room that a large one took.
+func (c *conn) drop(size int) {
+	rest := c.arrived[size:]
+	if cap(c.arrived) > 4*usualRequest {
+		c.arrived = make([]byte, 0, usualRequest)
+	}
+	c.arrived = append(c.arrived[:0], rest...)
+}
+
+// serve returns the reply once it has been sent.
+func (c *conn) serve(req *request) *response {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	req.RemoteAddr, req.TLS, c.cancel = c.remote, c.secure, cancel
+	r, w := req.WithContext(ctx), newResponse(c, req.Close)
+	_ = c.SetWriteDeadline(time.Now().Add(c.server.settings.WriteTimeout))
+	c.startWatching()
+	err := panics.Catch(func() error {
+		c.server.settings.Handler.ServeHTTP(w, r)
+		return nil
+	})
+	if !w.hijacked {
+		c.stopWatching()
+	}
+	if err == nil {
+		w.finish()
+	} else {
+		w.closing = true
+		c.server.settings.Logger.Error("a request was cut off", "error", err)
+	}
+	w.release()
+	return w
+}
+
+func (c *conn) startWatching() {
+	if c.served.Store(false); c.watch == nil {
+		c.watch = time.AfterFunc(watchAfter, c.listen)
+	} else {
+		c.watch.Reset(watchAfter)
+	}
+}
+
+// listen ends the request if its client leaves. One that sends its next request is taken to stay.
+func (c *conn) listen() {
+	// In this order, so that the deadline which stopWatching sets is never lifted.
+	if _ = c.SetReadDeadline(time.Time{}); c.served.Load() {
+		c.heard <- nil
+		return
+	}
+	next := make([]byte, 1)
+	n, err := c.Read(next)
+	if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
+		c.cancel()
+	}
+	c.heard <- next[:n]
+}
+
+// stopWatching returns once nothing else reads from the connection.
+func (c *conn) stopWatching() {
+	if !c.watch.Stop() {
+		c.served.Store(true)
+		_ = c.SetReadDeadline(time.Unix(1, 0))
+		c.arrived = append(c.arrived, <-c.heard...)
+	}
+}
