@@ -74,9 +74,6 @@ type Caller struct {
 	token                 *mirror.Token
 	identity, certificate *identity.Identity
 	grants                []*grant
-	// ownGrant and ownGrants hold a token's, which then takes no allocation.
-	ownGrant  grant
-	ownGrants [1]*grant
 	// knows is the revision at which the caller was identified. Whatever the
 	// request decides rests on it.
 	knows store.Head

@@ -88,9 +88,10 @@ func (g *Gate) authenticate(ctx context.Context, c *Caller, offered Credentials,
 
 func (c *Caller) becomeToken(token *mirror.Token) {
 	c.token, c.actorType, c.Name, c.ID, c.Tenant = token, "token", token.Name, token.ID, token.Tenant
-	c.ownGrant = grant{Policy: token.Policy, source: "this token"}
-	c.ownGrants[0] = &c.ownGrant
-	c.grants = c.ownGrants[:]
+	if c.grants, _ = token.Memo.Load().([]*grant); c.grants == nil {
+		c.grants = []*grant{{Policy: token.Policy, source: "this token"}}
+		token.Memo.Store(c.grants)
+	}
 	c.expireBy(token.ExpiresAt)
 }
 

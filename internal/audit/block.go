@@ -43,10 +43,22 @@ var (
 	})
 )
 
+// packer has the room in which blocks are made.
+type packer struct {
+	rows                          []row
+	column, traces, plain, packed []byte
+	terms                         []term
+}
+
+var packers = sync.Pool{New: func() any { return &packer{rows: make([]row, maxBlockRecords)} }}
+
 // pack sorts records by time and makes blocks of them, not yet linked.
 func pack(records []encoded) (blocks []store.AuditBlock) {
 	slices.SortStableFunc(records, func(a, b encoded) int { return cmp.Compare(a.time(), b.time()) })
-	rows := make([]row, min(len(records), maxBlockRecords))
+	p := packers.Get().(*packer)
+	defer packers.Put(p)
+	rows := p.rows[:min(len(records), maxBlockRecords)]
+	defer clear(rows)
 	for len(records) > 0 {
 		// Blocks of equal size leave no small one over, which would pack badly.
 		parts := (len(records) + maxBlockRecords - 1) / maxBlockRecords
@@ -57,20 +69,19 @@ func pack(records []encoded) (blocks []store.AuditBlock) {
 			size += len(records[n])
 		}
 		block := store.AuditBlock{FirstAt: rows[0].time(), LastAt: rows[n-1].time()}
-		fill(&block, rows[:n])
+		p.fill(&block, rows[:n])
 		blocks, records = append(blocks, block), records[n:]
 	}
 	return blocks
 }
 
 // fill sets a block's records and its Bloom filter.
-func fill(block *store.AuditBlock, rows []row) {
+func (p *packer) fill(block *store.AuditBlock, rows []row) {
 	if len(rows) == 0 {
 		block.Records, block.Bloom = nil, nil
 		return
 	}
-	column, traces := make([]byte, 0, 32*len(rows)), make([]byte, 0, 16*len(rows))
-	terms := make([]term, 0, 3*len(rows))
+	column, traces, terms := p.column[:0], p.traces[:0], p.terms[:0]
 	var previous int64
 	for i := range rows {
 		r := &rows[i]
@@ -80,7 +91,7 @@ func fill(block *store.AuditBlock, rows []row) {
 			terms = append(terms, termOf(tag, r.fields[tag]))
 		}
 	}
-	plain := appendSized(make([]byte, 0, 160*len(rows)), column)
+	plain := appendSized(p.plain[:0], column)
 	for tag := tagEnd + 1; tag < tagCount; tag++ {
 		column = column[:0]
 		used := false
@@ -96,8 +107,9 @@ func fill(block *store.AuditBlock, rows []row) {
 		}
 		plain = appendSized(plain, column)
 	}
-	block.Records = compressor().EncodeAll(plain, appendSized([]byte{blockFormat}, traces))
-	block.Bloom = newBloom(terms)
+	p.packed = compressor().EncodeAll(plain, appendSized(append(p.packed[:0], blockFormat), traces))
+	block.Records, block.Bloom = slices.Clone(p.packed), newBloom(terms)
+	p.column, p.traces, p.terms, p.plain = column, traces, terms, plain
 }
 
 func appendSized(dst, value []byte) []byte {

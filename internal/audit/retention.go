@@ -154,7 +154,7 @@ func (s *sweeper) prune(ctx context.Context, tx *store.Tx, summary *store.AuditB
 		s.Logger.Error("retention leaves a damaged audit block as it is: run keywell audit verify", "node", block.Node, "sequence", block.Sequence)
 		return 0, nil
 	}
-	if fill(block, kept); len(kept) == 0 {
+	if new(packer).fill(block, kept); len(kept) == 0 {
 		if before, err = key.absorb(ctx, tx.Reader, before, block); err != nil {
 			return 0, err
 		}

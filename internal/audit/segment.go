@@ -132,6 +132,7 @@ func (s *segment) flush() error {
 // read returns a segment's records, and how many bytes are cut off or belong to
 // no whole frame. A power loss leaves such bytes at the end of a file.
 func (s *segment) read() (records []encoded, torn int, err error) {
+	records = make([]encoded, 0, s.size()/128) // few are smaller
 	for _, f := range s.files {
 		data := make([]byte, f.size.Load())
 		n, err := f.ReadAt(data, 0)

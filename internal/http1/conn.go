@@ -16,7 +16,7 @@ import (
 const (
 	usualRequest = 1 << 10
 	// Only a request that lasts has its connection watched for the client's leaving.
-	watchAfter = 50 * time.Millisecond
+	watchAfter = 250 * time.Millisecond
 )
 
 // conn is a connection whose requests have all been plain.
@@ -38,32 +38,36 @@ type conn struct {
 	cancel context.CancelFunc
 }
 
+// fate is what becomes of a connection after a request.
+type fate int
+
+const (
+	kept fate = iota
+	closed
+	handedOver
+	hijacked
+)
+
 func (c *conn) run() {
 	if !c.shakeHands() {
 		c.handOver(c.Conn)
 		return
 	}
 	c.remote, c.arrived, c.heard = c.RemoteAddr().String(), make([]byte, 0, usualRequest), make(chan []byte, 1)
-	for patience := c.server.settings.ReadTimeout; ; patience = c.server.settings.IdleTimeout {
-		req, err := c.receive(patience)
-		if errors.Is(err, errNotPlain) {
-			c.handOver(rewind(c.Conn, c.arrived))
-			return
-		}
-		if err != nil || !c.busy.CompareAndSwap(false, true) {
-			break
-		}
-		w := c.serve(req)
-		if w.hijacked {
-			return
-		}
-		if c.busy.Store(false); w.closing || c.server.stopping.Load() {
-			break
-		}
-		c.drop(req.size)
+	next, workers := kept, &c.server.workers
+	for patience := c.server.settings.ReadTimeout; next == kept && c.await(patience); patience = c.server.settings.IdleTimeout {
+		w := workers.take()
+		next = w.serve(c)
+		workers.put(w)
 	}
-	_ = c.Close()
-	c.server.forget(c)
+	switch next {
+	case hijacked:
+	case handedOver:
+		c.handOver(rewind(c.Conn, c.arrived))
+	default:
+		_ = c.Close()
+		c.server.forget(c)
+	}
 }
 
 // shakeHands reports whether HTTP/1 can follow. net/http explains a failed handshake.
@@ -87,26 +91,46 @@ func (c *conn) handOver(to net.Conn) {
 	c.server.forget(c)
 }
 
-// receive waits for a request to begin, and then for the whole of it.
-func (c *conn) receive(patience time.Duration) (*request, error) {
-	if len(c.arrived) == 0 {
-		_ = c.SetReadDeadline(time.Now().Add(patience))
-		if err := c.readMore(); err != nil {
-			return nil, err
-		}
+// await reports whether a request has begun.
+func (c *conn) await(patience time.Duration) bool {
+	if len(c.arrived) > 0 {
+		return true
 	}
-	var p parser
+	_ = c.SetReadDeadline(time.Now().Add(patience))
+	return c.readMore() == nil
+}
+
+// exchange receives the rest of a request, and serves it if it is plain.
+func (c *conn) exchange(with *worker) fate {
+	switch err := c.receive(&with.request); {
+	case errors.Is(err, errNotPlain):
+		return handedOver
+	case err != nil || !c.busy.CompareAndSwap(false, true):
+		return closed
+	}
+	w := c.serve(with)
+	if w.hijacked {
+		return hijacked
+	}
+	if c.busy.Store(false); w.closing || c.server.stopping.Load() {
+		return closed
+	}
+	c.drop(with.request.size)
+	return kept
+}
+
+func (c *conn) receive(r *request) error {
 	for begun := false; ; begun = true {
-		if req, err := p.parse(c.arrived); req != nil || err != nil {
-			return req, err
+		if whole, err := r.parse(c.arrived); whole || err != nil {
+			return err
 		}
 		if !begun {
 			_ = c.SetReadDeadline(time.Now().Add(c.server.settings.ReadTimeout))
 		}
 		if err := c.readMore(); errors.Is(err, os.ErrDeadlineExceeded) {
-			return nil, err
+			return err
 		} else if err != nil {
-			return nil, errNotPlain // it was cut short, which the client may be there to hear
+			return errNotPlain // it was cut short, which the client may be there to hear
 		}
 	}
 }
@@ -130,11 +154,12 @@ func (c *conn) drop(size int) {
 }
 
 // serve returns the reply once it has been sent.
-func (c *conn) serve(req *request) *response {
+func (c *conn) serve(with *worker) *response {
+	req := &with.request
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	req.RemoteAddr, req.TLS, c.cancel = c.remote, c.secure, cancel
-	r, w := req.WithContext(ctx), newResponse(c, req.Close)
+	r, w := req.WithContext(ctx), &response{conn: c, worker: with, length: -1, closing: req.Close}
 	_ = c.SetWriteDeadline(time.Now().Add(c.server.settings.WriteTimeout))
 	c.startWatching()
 	err := panics.Catch(func() error {
@@ -150,7 +175,7 @@ func (c *conn) serve(req *request) *response {
 		w.closing = true
 		c.server.settings.Logger.Error("a request was cut off", "error", err)
 	}
-	w.release()
+	w.worker = nil
 	return w
 }
 

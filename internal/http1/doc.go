@@ -5,7 +5,8 @@
 // plain, net/http gets the connection for good, with every byte that has not been
 // served. So HTTP/2, large and chunked bodies, and all that is malformed are its business.
 //
-// Its replies have no trailers and no status below 200.
+// Its replies have no trailers and no status below 200. A handler must not keep a
+// request's Header or Body past its return, for they are used again.
 //
 // It imports nothing of Keywell's but panics.
 package http1

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/textproto"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -26,90 +27,91 @@ var errNotPlain = errors.New("the request is for net/http")
 type request struct {
 	http.Request
 	body body
-	// size is that of its head and its body.
+	// size is that of its head and its body, once the head is whole.
 	size int
+	// values has those of its fields, for Header to point to.
+	values []string
+
+	// line is where the head's last line so far begins, and seen how far that has no end.
+	line, seen int
 }
 
 type body struct{ bytes.Reader }
 
 func (*body) Close() error { return nil }
 
-// parser reads one request as it arrives. It looks at each byte once, however they are cut.
-type parser struct {
-	// line is where the head's last line begins, and seen how far that has no end.
-	line, seen int
-	lines      int
-	// head is set once that is whole.
-	head *request
+// reset makes room for another request, and keeps what is of a usual size to hold that.
+func (r *request) reset() {
+	header, values := r.Header, r.values
+	if *r = (request{}); cap(values) <= 32 {
+		clear(header)
+		clear(values)
+		r.Header, r.values = header, values[:0]
+	}
 }
 
-// parse takes all that has arrived so far. It returns the request at its start, or nil while
-// that is not whole, or errNotPlain. The body is a part of arrived.
-func (p *parser) parse(arrived []byte) (*request, error) {
-	if p.head == nil {
-		if whole, err := p.scan(arrived[:min(len(arrived), maxRequest)]); !whole {
-			return nil, err
+// parse takes all that has arrived so far, and reports whether the request at its start is
+// whole. The body is then a part of arrived. It looks at each byte once, however they are cut.
+func (r *request) parse(arrived []byte) (whole bool, err error) {
+	if r.size == 0 {
+		if whole, err = r.scan(arrived[:min(len(arrived), maxRequest)]); !whole {
+			return false, err
 		}
-		if p.head = parseHead(arrived[:p.seen], p.lines); p.head == nil {
-			return nil, errNotPlain
+		if !r.setHead(arrived[:r.seen]) {
+			return false, errNotPlain
 		}
 	}
-	r := p.head
 	if len(arrived) < r.size {
-		return nil, nil
+		return false, nil
 	}
 	if r.Body = http.NoBody; r.ContentLength > 0 {
-		r.body.Reset(arrived[p.seen:r.size])
+		r.body.Reset(arrived[r.seen:r.size])
 		r.Body = &r.body
 	}
-	return r, nil
+	return true, nil
 }
 
 // scan looks for the empty line that ends the head.
-func (p *parser) scan(arrived []byte) (whole bool, err error) {
+func (r *request) scan(arrived []byte) (whole bool, err error) {
 	for {
-		i := bytes.IndexByte(arrived[p.seen:], '\n')
+		i := bytes.IndexByte(arrived[r.seen:], '\n')
 		if i < 0 {
-			if p.seen = len(arrived); p.seen == maxRequest {
+			if r.seen = len(arrived); r.seen == maxRequest {
 				return false, errNotPlain
 			}
 			return false, nil
 		}
-		p.seen += i + 1
-		line, ended := bytes.CutSuffix(arrived[p.line:p.seen], []byte("\r\n"))
-		if !ended || p.lines == 0 && !bytes.HasSuffix(line, []byte(" HTTP/1.1")) {
+		r.seen += i + 1
+		line, ended := bytes.CutSuffix(arrived[r.line:r.seen], []byte("\r\n"))
+		if !ended || r.line == 0 && !bytes.HasSuffix(line, []byte(" HTTP/1.1")) {
 			return false, errNotPlain
 		}
 		if len(line) == 0 {
 			return true, nil
 		}
-		p.line, p.lines = p.seen, p.lines+1
+		r.line = r.seen
 	}
 }
 
-// parseHead takes a head that scan has passed, and returns nil unless it is plain.
-func parseHead(head []byte, lines int) *request {
+// setHead takes a head that scan has passed.
+func (r *request) setHead(head []byte) (plain bool) {
 	// Two strings, so that a path which is kept does not keep a token with it.
-	first, rest, _ := bytes.Cut(head, []byte(" HTTP/1.1\r\n"))
-	r := &request{Request: http.Request{Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1, Header: make(http.Header, lines-1)}}
+	first, fields, _ := bytes.Cut(head[:r.line], []byte(" HTTP/1.1\r\n"))
 	if !r.setTarget(string(first)) {
-		return nil
+		return false
 	}
-	fields, values := string(rest), make([]string, lines-1)
-	for i := range values {
-		end := strings.IndexByte(fields, '\n')
-		name, value, found := strings.Cut(fields[:end-1], ":")
-		if fields = fields[end+1:]; !found || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
-			return nil
+	if r.Proto, r.ProtoMajor, r.ProtoMinor = "HTTP/1.1", 1, 1; r.Header == nil {
+		r.Header = http.Header{}
+	}
+	for line := range strings.Lines(string(fields)) {
+		name, value, found := strings.Cut(line[:len(line)-len("\r\n")], ":")
+		if !found || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) ||
+			!r.addField(textproto.CanonicalMIMEHeaderKey(name), textproto.TrimString(value)) {
+			return false
 		}
-		if values[i] = textproto.TrimString(value); !r.addField(textproto.CanonicalMIMEHeaderKey(name), values[i:i+1:i+1]) {
-			return nil
-		}
 	}
-	if r.size = len(head) + int(r.ContentLength); r.Host == "" || r.size > maxRequest {
-		return nil
-	}
-	return r
+	r.size = len(head) + int(r.ContentLength)
+	return r.Host != "" && r.size <= maxRequest
 }
 
 func (r *request) setTarget(line string) (plain bool) {
@@ -123,29 +125,29 @@ func (r *request) setTarget(line string) (plain bool) {
 	return err == nil && r.RequestURI[0] == '/' && !strings.Contains(r.RequestURI, " ")
 }
 
-// addField takes a list of one value.
-func (r *request) addField(name string, value []string) (plain bool) {
+func (r *request) addField(name, value string) (plain bool) {
 	earlier := r.Header[name]
 	switch name {
 	case "Host":
 		first := r.Host == ""
-		r.Host = value[0]
-		return first && r.Host != "" && httpguts.ValidHostHeader(r.Host)
+		r.Host = value
+		return first && value != "" && httpguts.ValidHostHeader(value)
 	case "Content-Length":
-		length, err := strconv.ParseUint(value[0], 10, 31)
+		length, err := strconv.ParseUint(value, 10, 16)
 		if r.ContentLength = int64(length); err != nil || earlier != nil {
 			return false
 		}
 	case "Connection":
-		if r.Close = value[0] == "close"; !r.Close && value[0] != "keep-alive" && value[0] != "Keep-Alive" || earlier != nil {
+		if r.Close = value == "close"; !r.Close && value != "keep-alive" && value != "Keep-Alive" || earlier != nil {
 			return false
 		}
 	case "Transfer-Encoding", "Trailer", "Expect", "Upgrade", "Pragma":
 		return false
 	}
-	if earlier != nil {
-		value = append(earlier, value[0])
+	if r.values = append(r.values, value); earlier == nil {
+		r.Header[name] = slices.Clip(r.values[len(r.values)-1:])
+	} else {
+		r.Header[name] = append(earlier, value)
 	}
-	r.Header[name] = value
 	return true
 }

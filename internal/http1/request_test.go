@@ -66,13 +66,20 @@ var otherRequests = map[string]string{
 	"a larger head":         "GET /a" + host + "Cookie: " + strings.Repeat("c", 20000) + "\r\n\r\n",
 }
 
-func parseInSteps(wire []byte, step int) (r *request, err error) {
-	var p parser
-	for end := 0; end < len(wire) && r == nil && err == nil; {
+// parseInSteps returns nil unless the request is whole. It has been another before.
+func parseInSteps(wire []byte, step int) (*request, error) {
+	r := new(request)
+	must(r.parse([]byte("POST /earlier" + host + "Authorization: secret\r\nConnection: close\r\nContent-Length: 1\r\n\r\n!")))
+	r.reset()
+	for end := 0; end < len(wire); {
 		end = min(end+step, len(wire))
-		r, err = p.parse(wire[:end])
+		if whole, err := r.parse(wire[:end]); err != nil {
+			return nil, err
+		} else if whole {
+			return r, nil
+		}
 	}
-	return r, err
+	return nil, nil
 }
 
 func TestOnlyWhatCanBeReadOneWayIsPlain(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -19,8 +18,8 @@ const maxHeld = 16 << 10
 // response is the [http.ResponseWriter] of a plain request.
 type response struct {
 	conn *conn
-	// scratch is nil once the handler has returned, for then it is another request's.
-	*scratch
+	// worker is nil once the handler has returned, for then it is another request's.
+	*worker
 	status int // 0 until it is decided
 	// length is the one that the handler has declared, or -1.
 	length, written int64
@@ -29,25 +28,6 @@ type response struct {
 	begun, chunked, closing, hijacked bool
 	// err is why nothing more can be sent.
 	err error
-}
-
-type scratch struct {
-	header http.Header
-	// out goes to the client next, and held is the part of the body that has yet to join it.
-	out, held []byte
-}
-
-var scratches = sync.Pool{New: func() any { return &scratch{header: http.Header{}} }}
-
-func newResponse(c *conn, closing bool) *response {
-	return &response{conn: c, scratch: scratches.Get().(*scratch), length: -1, closing: closing}
-}
-
-func (w *response) release() {
-	clear(w.header)
-	w.out, w.held = w.out[:0], w.held[:0]
-	scratches.Put(w.scratch)
-	w.scratch = nil
 }
 
 func (w *response) Header() http.Header { return w.header }

@@ -29,6 +29,7 @@ type Server struct {
 	full     *http.Server
 	handed   *handover
 	stopping atomic.Bool
+	workers  workers
 	date     dateCache
 
 	mu    sync.Mutex
@@ -56,6 +57,7 @@ func New(listener net.Listener, settings Settings) *Server {
 
 // Serve returns nil once the server is stopping, or why it cannot listen.
 func (s *Server) Serve() error {
+	s.workers.open()
 	go func() { _ = s.full.Serve(s.handed) }() // fails only by being stopped
 	for pause := time.Duration(0); ; {
 		raw, err := s.listener.Accept()
@@ -99,6 +101,7 @@ func (s *Server) forget(c *conn) {
 // Shutdown takes no more requests, and waits for those that are being served. When ctx ends it
 // cuts them off, and returns ctx's error. It leaves hijacked connections alone.
 func (s *Server) Shutdown(ctx context.Context) error {
+	defer s.workers.close()
 	s.stopping.Store(true)
 	_ = s.listener.Close()
 	s.closeIf(func(c *conn) bool { return c.busy.CompareAndSwap(false, true) })

@@ -3,6 +3,7 @@ package mirror
 import (
 	"crypto/sha256"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/go-json-experiment/json"
 
@@ -59,6 +60,8 @@ func HashToken(text string) TokenHash { return sha256.Sum256([]byte(text)) }
 type Token struct {
 	api.Token
 	Hash TokenHash `json:"hash"`
+	// Memo is for what its user derives from the rest.
+	Memo atomic.Value `json:"-"`
 }
 
 // Policy is a stored policy.
