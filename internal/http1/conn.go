@@ -1,10 +1,12 @@
 package http1
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"errors"
 	"net"
+	"net/http"
 	"os"
 	"slices"
 	"sync/atomic"
@@ -26,10 +28,11 @@ type conn struct {
 	raw    net.Conn // below TLS
 	secure *tls.ConnectionState
 	remote string
-	// busy is claimed by a request, or for good by the server's stop.
+	// busy is claimed by a request from its first byte, or for good by the server's stop.
 	busy atomic.Bool
 	// arrived starts with the request that is being served, or else with the next.
-	arrived []byte
+	arrived   []byte
+	afterPost bool
 
 	// watch runs listen until the request is served. That sends on heard when it is done.
 	watch  *time.Timer
@@ -93,19 +96,30 @@ func (c *conn) handOver(to net.Conn) {
 
 // await reports whether a request has begun.
 func (c *conn) await(patience time.Duration) bool {
-	if len(c.arrived) > 0 {
-		return true
+	for waited := false; ; waited = true {
+		if c.afterPost { // some clients end its body with a line break that they do not count
+			c.drop(len(c.arrived) - len(bytes.TrimLeft(c.arrived, "\r\n")))
+		}
+		if len(c.arrived) > 0 {
+			return true
+		}
+		if !waited {
+			_ = c.SetReadDeadline(time.Now().Add(patience))
+		}
+		if c.readMore() != nil {
+			return false
+		}
 	}
-	_ = c.SetReadDeadline(time.Now().Add(patience))
-	return c.readMore() == nil
 }
 
 // exchange receives the rest of a request, and serves it if it is plain.
 func (c *conn) exchange(with *worker) fate {
-	switch err := c.receive(&with.request); {
-	case errors.Is(err, errNotPlain):
+	if !c.busy.CompareAndSwap(false, true) {
+		return closed
+	}
+	if err := c.receive(&with.request); errors.Is(err, errNotPlain) {
 		return handedOver
-	case err != nil || !c.busy.CompareAndSwap(false, true):
+	} else if err != nil {
 		return closed
 	}
 	w := c.serve(with)
@@ -116,6 +130,7 @@ func (c *conn) exchange(with *worker) fate {
 		return closed
 	}
 	c.drop(with.request.size)
+	c.afterPost = with.request.Method == http.MethodPost
 	return kept
 }
 

@@ -4,6 +4,7 @@
 // It refuses nothing and interprets nothing doubtful. At the first request that is not
 // plain, net/http gets the connection for good, with every byte that has not been
 // served. So HTTP/2, large and chunked bodies, and all that is malformed are its business.
+// The time in which that request must arrive starts again.
 //
 // Its replies have no trailers and no status below 200. A handler must not keep a
 // request's Header or Body past its return, for they are used again.

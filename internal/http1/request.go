@@ -95,7 +95,7 @@ func (r *request) scan(arrived []byte) (whole bool, err error) {
 
 // setHead takes a head that scan has passed.
 func (r *request) setHead(head []byte) (plain bool) {
-	// Two strings, so that a path which is kept does not keep a token with it.
+	// Each line is a string of its own, so that what is kept does not keep a token with it.
 	first, fields, _ := bytes.Cut(head[:r.line], []byte(" HTTP/1.1\r\n"))
 	if !r.setTarget(string(first)) {
 		return false
@@ -103,8 +103,8 @@ func (r *request) setHead(head []byte) (plain bool) {
 	if r.Proto, r.ProtoMajor, r.ProtoMinor = "HTTP/1.1", 1, 1; r.Header == nil {
 		r.Header = http.Header{}
 	}
-	for line := range strings.Lines(string(fields)) {
-		name, value, found := strings.Cut(line[:len(line)-len("\r\n")], ":")
+	for line := range bytes.Lines(fields) {
+		name, value, found := strings.Cut(string(line[:len(line)-len("\r\n")]), ":")
 		if !found || !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) ||
 			!r.addField(textproto.CanonicalMIMEHeaderKey(name), textproto.TrimString(value)) {
 			return false

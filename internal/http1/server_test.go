@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -20,6 +21,16 @@ func TestNetHTTPKeepsAConnectionFromItsFirstOtherRequest(t *testing.T) {
 	for _, want := range []string{"false", "false", "true", "true"} {
 		p.wantBody(t, want)
 	}
+}
+
+func TestLineBreakAfterAPostsBodyIsSkipped(t *testing.T) {
+	post := "POST /" + host + "Content-Length: 2\r\n\r\nhi"
+	p := dial(t, serving(t, func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, r.Method) }), post+"\r\n"+post)
+	p.wantBody(t, "POST")
+	p.wantBody(t, "POST")
+	p.send("\r\n")
+	p.send(get)
+	p.wantBody(t, "GET")
 }
 
 func TestRequestCutShortReachesItsHandlerAsThat(t *testing.T) {
@@ -116,6 +127,24 @@ func TestShutdownLetsRequestsFinish(t *testing.T) {
 	plain.wantEnd(t)
 	if other.wantBody(t, "done"); <-stopped != nil {
 		t.Error("requests were cut off")
+	}
+}
+
+func TestShutdownWaitsForABodyThatIsOnItsWay(t *testing.T) {
+	s, addr := start(t, Settings{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.Copy(w, r.Body) })})
+	idle, sending := dial(t, addr, ""), dial(t, addr, "PUT /"+host+"Content-Length: 2\r\n\r\nh")
+	for begun := false; !begun; runtime.Gosched() {
+		s.closeIf(func(c *conn) bool {
+			begun = begun || c.busy.Load()
+			return false
+		})
+	}
+	stopped := make(chan error)
+	go func() { stopped <- s.Shutdown(t.Context()) }()
+	idle.wantEnd(t)
+	sending.send("i")
+	if sending.wantBody(t, "hi"); <-stopped != nil {
+		t.Error("the request was cut off")
 	}
 }
 
