@@ -33,10 +33,11 @@ linters:
           list-mode: strict
           allow: [$gostd, github.com/keywell-project/keywell/api]
         store:
-          files: ["**/internal/store/*.go", "**/internal/syntax/*.go", "**/internal/durable/*.go", "**/internal/{span,panics,http1}/*.go", "!$test"]
+          files: ["**/internal/store/*.go", "**/internal/syntax/*.go", "**/internal/durable/*.go", "**/internal/{span,compact,panics,http1}/*.go", "!$test"]
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/compact
             - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
           deny:
@@ -46,6 +47,7 @@ linters:
           list-mode: lax
           allow:
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/compact
             - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
@@ -70,6 +72,7 @@ linters:
           allow:
             - github.com/keywell-project/keywell/api
             - github.com/keywell-project/keywell/client
+            - github.com/keywell-project/keywell/internal/compact
             - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax
@@ -111,6 +114,7 @@ linters:
             - github.com/keywell-project/keywell/internal/identity
             - github.com/keywell-project/keywell/internal/seal
             - github.com/keywell-project/keywell/api
+            - github.com/keywell-project/keywell/internal/compact
             - github.com/keywell-project/keywell/internal/panics
             - github.com/keywell-project/keywell/internal/span
             - github.com/keywell-project/keywell/internal/syntax

@@ -11,8 +11,8 @@ import (
 // The garbage that a server gathers between two collections is as much as it has in use, within
 // these bounds, and at least a fifth of that.
 const (
-	minHeadroom = 24 << 20
-	maxHeadroom = 80 << 20
+	minHeadroom = 40 << 20
+	maxHeadroom = 140 << 20
 )
 
 // paceCollector sets the collector's percentage anew after each collection, until ctx ends.

@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/compact"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/store"
 )
@@ -55,6 +56,18 @@ func (list items) size() int {
 		}
 	}
 	return size
+}
+
+// packed returns the items in few allocations, and without the room that decoding has left.
+func (list items) packed() items {
+	list = slices.Clone(list)
+	texts, values := make([]*string, 0, 2*len(list)), make([]*[]byte, len(list))
+	for i := range list {
+		texts, values[i] = append(texts, &list[i].Key, (*string)(&list[i].Type)), (*[]byte)(&list[i].Value)
+	}
+	compact.Strings(texts...)
+	compact.Bytes(values...)
+	return list
 }
 
 // content returns bytes that are equal for equal items, or nil for no bundle.
@@ -158,7 +171,7 @@ func (s *Service) open(key *seal.Key, v *store.BundleVersion) (items, error) {
 	if err := openPart(key, partItems, v, &list); err != nil {
 		return nil, err
 	}
-	list = slices.Clone(list) // without the room that decoding has left
+	list = list.packed()
 	s.opened.Set(v.ETag, list)
 	return list, nil
 }

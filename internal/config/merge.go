@@ -10,6 +10,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/compact"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/span"
 	"github.com/keywell-project/keywell/internal/syntax"
@@ -138,7 +139,18 @@ func (st stack) merge(req *Request) (*merged, error) {
 	}
 	m.data = encode(m.winners)
 	m.eTag = hashTag(m.data)
+	m.detach()
 	return m, nil
+}
+
+// detach lets go of the items that m was merged from.
+func (m *merged) detach() {
+	texts, values := []*string{&m.eTag}, make([]*[]byte, len(m.winners))
+	for i := range m.winners {
+		texts, values[i] = append(texts, &m.winners[i].key), &m.winners[i].value
+	}
+	compact.Strings(texts...)
+	compact.Bytes(values...)
 }
 
 func encode(winners []winner) []byte {

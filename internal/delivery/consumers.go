@@ -58,7 +58,11 @@ func (h *Hub) Ack(ctx context.Context, c *access.Caller, ack api.Ack) (struct{},
 		} else {
 			v.Secrets = h.versionsOf(ctx, req, ack.ETag)
 		}
-		h.roster.ack(id, v, ack.Status == api.AckApplied)
+		sealed := h.roster.ack(id, v, ack.Status == api.AckApplied)
+		// Whoever waits for this answer then need not open it.
+		if known, ok := h.opened.GetIfPresent(id); ok && ack.Status == api.AckApplied {
+			h.opened.Set(id, &consumer{id: known.id, watch: known.watch, applied: v, sealed: [...][]byte{known.sealed[0], sealed, nil}})
+		}
 		return none, nil
 	})
 }

@@ -203,7 +203,8 @@ func (r *roster) awaited() (owing, present int, since time.Time) {
 	return len(r.owing), len(r.present), r.owedAt
 }
 
-func (r *roster) ack(id string, v verdict, applied bool) {
+// ack returns the verdict as it will be stored.
+func (r *roster) ack(id string, v verdict, applied bool) []byte {
 	part := partFailed
 	if applied {
 		part = partApplied
@@ -217,6 +218,7 @@ func (r *roster) ack(id string, v verdict, applied bool) {
 	} else {
 		n.failed = sealed
 	}
+	return sealed
 }
 
 // flush returns once the database has the news so far, or has failed to take them.

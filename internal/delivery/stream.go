@@ -110,7 +110,9 @@ func (s *Stream) visit(errands errand, cause time.Time) bool {
 			return true
 		}
 	}
-	s.close()
+	if fault := panics.Catch(func() error { s.close(); return nil }); fault != nil {
+		err = fault
+	}
 	s.ended(err)
 	return false
 }

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"cmp"
+	"net/http"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
@@ -28,7 +29,11 @@ func (s Services) ack(x *exchange) error {
 	if req.Query.Tenant == "" {
 		req.Query.Tenant = x.header(api.HeaderTenant)
 	}
-	return x.reply(s.Hub.Ack(x.ctx, x.caller, req))
+	_, err := s.Hub.Ack(x.ctx, x.caller, req)
+	if err == nil {
+		x.send(http.StatusOK, []byte("{}"))
+	}
+	return err
 }
 
 func (s Services) consumers(x *exchange) error {

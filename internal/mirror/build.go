@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"hash/maphash"
 	"slices"
-	"unique"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/changelog"
+	"github.com/keywell-project/keywell/internal/compact"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
@@ -30,7 +30,7 @@ type builder struct {
 	connections   edit[string, *Connection]
 	rollouts      edit[string, *Rollout]
 	running       edit[string, []*Rollout]
-	bundles       edit[uint64, []*Bundle]
+	bundles       edit[uint64, *Bundle]
 	// findStaged returns the version that a rollout serves.
 	findStaged func(scope string, version int) (*store.BundleVersion, error)
 }
@@ -272,30 +272,44 @@ func (b *builder) setPolicy(name string, row *store.Object) error {
 }
 
 func (b *builder) setBundle(id string, current *store.BundleVersion) error {
+	made := new(Bundle)
+	if current != nil {
+		made.BundleVersion = *current
+		compact.Strings(&made.BundleID, &made.ETag, &made.Reason)
+		compact.Bytes(&made.Outline, &made.Sealed)
+		compact.Share(&made.CreatedBy, &made.PublishedBy, &made.Author, (*string)(&made.State))
+		id = made.BundleID
+	}
 	scope, err := syntax.ParseScope(id)
 	if err != nil {
 		return fmt.Errorf("stored bundle %q: %w", id, err)
 	}
 	at := b.view.hash(slotOf(scope, scope.Rank()))
-	bundles := slices.DeleteFunc(slices.Clone(b.view.bundles.get(at)), func(old *Bundle) bool { return old.BundleID == id })
+	first := b.view.bundles.get(at).without(id)
 	tenant := b.view.Tenant(scope.Tenant)
 	if current != nil && !current.Deleted && (scope.Tenant == "" || tenant != nil && tenant.Key != nil) {
-		bundles = append(bundles, newBundle(current, scope))
+		made.Scope, made.next, first = scope, first, made
 		b.view.ranks |= 1 << scope.Rank()
 	}
-	if len(bundles) == 0 {
+	if first == nil {
 		b.bundles.delete(at)
 	} else {
-		b.bundles.set(at, bundles)
+		b.bundles.set(at, first)
 	}
 	return nil
 }
 
-// newBundle shares the texts that most bundles have in common.
-func newBundle(current *store.BundleVersion, scope syntax.Scope) *Bundle {
-	b := &Bundle{BundleVersion: *current, Scope: scope}
-	for _, text := range [...]*string{&b.CreatedBy, &b.PublishedBy, &b.Author, (*string)(&b.State)} {
-		*text = unique.Make(*text).Value()
+// without returns the chain that starts at b, less one bundle. It copies those before that one.
+func (b *Bundle) without(id string) *Bundle {
+	switch {
+	case b == nil:
+		return nil
+	case b.BundleID == id:
+		return b.next
 	}
-	return b
+	rest := b.next.without(id)
+	if rest == b.next {
+		return b
+	}
+	return &Bundle{BundleVersion: b.BundleVersion, Scope: b.Scope, next: rest}
 }

@@ -6,7 +6,7 @@ import (
 	"maps"
 )
 
-const shardCount = 256
+const shardCount = 512
 
 // table is an immutable map that is cheap to derive from: an edited copy
 // shares every shard that the edit left alone. The zero table is empty.

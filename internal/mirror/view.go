@@ -40,7 +40,7 @@ type View struct {
 	tokens        table[string, *Token]
 	tokensByHash  table[TokenHash, *Token]
 	// bundles are by the hash of their slot, which is a twelfth of its size.
-	bundles  table[uint64, []*Bundle]
+	bundles  table[uint64, *Bundle]
 	slotSeed maphash.Seed
 	// ranks has a bit for each rank that a bundle may have.
 	ranks uint64
@@ -50,6 +50,8 @@ type View struct {
 type Bundle struct {
 	store.BundleVersion
 	Scope syntax.Scope
+	// next is another whose slot has the same hash.
+	next *Bundle
 }
 
 // Tenant returns a tenant, or nil.
@@ -93,7 +95,7 @@ func (v *View) Connections(tenant string) (found []api.Connection) {
 // Bundle returns the bundle of a scope, or nil.
 func (v *View) Bundle(scope syntax.Scope) *Bundle {
 	at := slotOf(scope, scope.Rank())
-	for _, b := range v.bundles.get(v.hash(at)) {
+	for b := v.bundles.get(v.hash(at)); b != nil; b = b.next {
 		if b.isAt(at) && slices.Equal(b.Scope.Tags, scope.Tags) {
 			return b
 		}
@@ -104,19 +106,13 @@ func (v *View) Bundle(scope syntax.Scope) *Bundle {
 // Bundles yields every bundle, in no order.
 func (v *View) Bundles() iter.Seq[*Bundle] {
 	return func(yield func(*Bundle) bool) {
-		// Gathering a few first lets the processor wait for their memory side by side.
-		batch := make([]*Bundle, 0, 64)
-		flush := func() bool {
-			stopped := slices.ContainsFunc(batch, func(b *Bundle) bool { return !yield(b) })
-			batch = batch[:0]
-			return !stopped
-		}
-		for bundles := range v.bundles.values() {
-			if batch = append(batch, bundles...); len(batch) >= 64 && !flush() {
-				return
+		for b := range v.bundles.values() {
+			for ; b != nil; b = b.next {
+				if !yield(b) {
+					return
+				}
 			}
 		}
-		flush()
 	}
 }
 
@@ -174,7 +170,7 @@ func (v *View) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bundle {
 }
 
 func (v *View) appendAt(layers []*Bundle, at slot, request syntax.Scope) []*Bundle {
-	for _, b := range v.bundles.get(v.hash(at)) {
+	for b := v.bundles.get(v.hash(at)); b != nil; b = b.next {
 		if b.isAt(at) && (at.tag == "" || b.Scope.Matches(request)) {
 			layers = append(layers, b)
 		}

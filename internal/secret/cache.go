@@ -134,16 +134,12 @@ func (c *cache) Load(ctx context.Context, key cacheKey) (held *Held, err error) 
 
 // read takes one query for a version that exists, and a transaction to tell what is absent.
 func (c *cache) read(ctx context.Context, key cacheKey) (held *Held, err error) {
-	var found *store.SecretAndVersion
-	err = c.db.QueryNearby(ctx, func(r store.Reader) error {
-		found, err = r.SecretAndVersion(ctx, key.tenant, key.path, key.number)
+	err = c.db.LookUpNearby(ctx, func(r store.Reader) error {
+		held, err = holdPresent(ctx, r, key.tenant, key.path, key.number)
 		return err
 	})
-	switch {
-	case err != nil:
-		return nil, err
-	case found != nil:
-		return &Held{Since: found.Secret.Revision, path: found.Secret.Path, number: key.number, secret: &found.Secret, version: &found.Version}, nil
+	if held != nil || err != nil {
+		return held, err
 	}
 	err = c.db.ReadNearby(ctx, func(r store.Reader) error {
 		held, err = HoldFrom(ctx, r, key.tenant, key.path, key.number)

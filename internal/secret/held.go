@@ -1,13 +1,13 @@
 package secret
 
 import (
-	"cmp"
 	"context"
 	"encoding/binary"
 	"sync/atomic"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/compact"
 	"github.com/keywell-project/keywell/internal/store"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
@@ -79,8 +79,10 @@ func (h *Held) Bare() *Held {
 	if h == nil || h.version == nil {
 		return h
 	}
-	// The secret is copied, for it may share an allocation with the version.
-	return &Held{Since: h.Since, path: h.path, number: h.number, secret: new(*h.secret), version: &store.SecretVersion{VersionMetadata: h.version.VersionMetadata}}
+	// The secret is copied, for it may share its allocations with the version.
+	secret := *h.secret
+	compact.Bytes(&secret.ID, &secret.SealedTerms)
+	return &Held{Since: h.Since, path: h.path, number: h.number, secret: &secret, version: &store.SecretVersion{VersionMetadata: h.version.VersionMetadata}}
 }
 
 // Hold looks up the secret that a reference points to when a tenant is resolved.
@@ -104,6 +106,9 @@ func (s *Service) Hold(ctx context.Context, self string, ref syntax.Reference, b
 
 // HoldFrom is [Service.Hold] without the cache, at the revision that r sees.
 func HoldFrom(ctx context.Context, r store.Reader, tenant, path string, version int) (*Held, error) {
+	if held, err := holdPresent(ctx, r, tenant, path, version); held != nil || err != nil {
+		return held, err
+	}
 	secret, err := r.Secret(ctx, tenant, path)
 	if err != nil {
 		return nil, err
@@ -112,7 +117,24 @@ func HoldFrom(ctx context.Context, r store.Reader, tenant, path string, version 
 		head, err := r.Head(ctx)
 		return &Held{Since: head.Revision, path: path}, err
 	}
-	held := &Held{Since: secret.Revision, path: path, number: version, secret: secret}
-	held.version, err = r.SecretVersion(ctx, secret.ID, cmp.Or(version, secret.CurrentVersion))
-	return held, err
+	return &Held{Since: secret.Revision, path: path, number: version, secret: secret}, nil
+}
+
+// holdPresent takes one query, and returns nil unless the version exists.
+func holdPresent(ctx context.Context, r store.Reader, tenant, path string, number int) (*Held, error) {
+	found, err := r.SecretAndVersion(ctx, tenant, path, number)
+	if found == nil {
+		return nil, err
+	}
+	// One allocation, which points to few others.
+	all := &struct {
+		Held
+		store.SecretAndVersion
+	}{SecretAndVersion: *found}
+	secret, version := &all.Secret, &all.SecretAndVersion.Version
+	secret.Tenant, secret.Path = tenant, path
+	compact.Bytes(&secret.ID, &secret.SealedTerms, &version.Sealed)
+	compact.Share(&version.CreatedBy, (*string)(&version.State))
+	all.Held = Held{Since: secret.Revision, path: path, number: number, secret: secret, version: version}
+	return &all.Held, nil
 }

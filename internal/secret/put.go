@@ -18,6 +18,7 @@ import (
 const (
 	actionPut          = "secret.put"
 	defaultMaxVersions = 10
+	idSize             = 16
 )
 
 // Put makes the next version of a secret.
@@ -345,7 +346,7 @@ func checkMaxVersions(count *int) error {
 
 // newID starts with the time, so that new secrets' rows lie together.
 func newID(now time.Time) []byte {
-	id := make([]byte, 16)
+	id := make([]byte, idSize)
 	binary.BigEndian.PutUint64(id, uint64(now.UnixMilli())<<16)
 	rand.Read(id[6:])
 	return id

@@ -108,6 +108,8 @@ func (p *postgres) begin(_ context.Context, write bool) (transaction, error) {
 
 func (p *postgres) prober() querier { return &p.probe }
 
+func (p *postgres) looker() querier { return p }
+
 func (p *postgres) listen(ctx context.Context, wake func()) error {
 	conn, err := pgx.ConnectConfig(ctx, p.probe.config)
 	if err != nil {

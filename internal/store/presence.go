@@ -78,10 +78,11 @@ func (db *DB) ReadNearby(ctx context.Context, fn func(Reader) error) error {
 	return db.Read(ctx, fn)
 }
 
-// QueryNearby is [DB.ReadNearby] for one query, which needs no transaction on the primary.
-func (db *DB) QueryNearby(ctx context.Context, fn func(Reader) error) error {
+// LookUpNearby is [DB.ReadNearby] for one query of one row by its key. Lookups may run together
+// and end with one's context, so ctx must not be one that a client can end.
+func (db *DB) LookUpNearby(ctx context.Context, fn func(Reader) error) error {
 	if db.replica == nil {
-		return fn(db.Reader)
+		return fn(Reader{db.lookups})
 	}
 	return db.ReadNearby(ctx, fn)
 }

@@ -15,11 +15,9 @@ import (
 	_ "modernc.org/sqlite" // the driver
 )
 
-// sqlite has one connection that writes and a pool that reads. Each keeps its
-// statements prepared, which database/sql's own pool cannot do inside a
-// transaction without preparing them anew.
+// sqlite has one connection that writes and a pool that reads.
 type sqlite struct {
-	db      *sql.DB
+	db      *sql.DB // for migrations
 	writer  sqlitePool
 	readers sqlitePool
 	probes  sqlitePool
@@ -56,21 +54,29 @@ func openSQLite(ctx context.Context, path string) (*sqlite, error) {
 		return nil, err
 	}
 
+	db.SetMaxIdleConns(0)
+
 	s := &sqlite{db: db, opened: map[sqlitePool]int{}}
 	s.writer, s.probes, s.readers = make(sqlitePool, 1), make(sqlitePool, 1), make(sqlitePool, min(runtime.GOMAXPROCS(0)+2, 16))
 	for _, pool := range []sqlitePool{s.writer, s.probes, s.readers} {
 		for range cap(pool) {
-			conn, err := db.Conn(ctx)
+			conn, err := db.Driver().Open(name.String())
 			if err != nil {
 				return nil, errors.Join(fmt.Errorf("opening %s: %w", path, err), s.close())
 			}
-			pool <- &sqliteConn{conn: conn, pool: pool, prepared: map[string]*sql.Stmt{}}
-			s.opened[pool]++
+			c := &sqliteConn{conn: conn, pool: pool, prepared: map[string]sqliteStmt{}}
+			// The writer keeps a group's pages, and the upper levels of every table. A reader
+			// loses its pages at each commit, and is faster while they fit the processor's cache.
+			kibibytes := "1024"
+			if pool == s.writer {
+				kibibytes = "8192"
+			}
+			err = c.exec(statement{sql: "PRAGMA cache_size = -" + kibibytes})
+			c.release()
+			if s.opened[pool]++; err != nil {
+				return nil, errors.Join(err, s.close())
+			}
 		}
-	}
-	// A group's pages, and the upper levels of every table, then stay in the writer's memory.
-	if err := s.writer.query(ctx, statement{sql: "PRAGMA cache_size = -8192"}, nil); err != nil {
-		return nil, errors.Join(err, s.close())
 	}
 	return s, nil
 }
@@ -80,11 +86,7 @@ func (s *sqlite) close() error {
 	var errs []error
 	for pool, count := range s.opened {
 		for range count {
-			c := <-pool
-			for _, stmt := range c.prepared {
-				errs = append(errs, stmt.Close())
-			}
-			errs = append(errs, c.conn.Close())
+			errs = append(errs, (<-pool).close())
 		}
 		close(pool)
 	}
@@ -92,6 +94,8 @@ func (s *sqlite) close() error {
 }
 
 func (s *sqlite) prober() querier { return s.probes }
+
+func (s *sqlite) looker() querier { return &lookups{pool: s.readers} }
 
 // listen has nothing to hear: this node is the only one.
 func (*sqlite) listen(context.Context, func()) error { return nil }
@@ -146,53 +150,6 @@ func (s *sqlite) begin(ctx context.Context, write bool) (transaction, error) {
 	return &sqliteTx{conn: c}, nil
 }
 
-// sqliteConn runs statements without a context: they are short, and the
-// driver starts a goroutine for each one that could be cancelled.
-type sqliteConn struct {
-	conn     *sql.Conn
-	pool     sqlitePool
-	prepared map[string]*sql.Stmt
-}
-
-func (c *sqliteConn) release() { c.pool <- c }
-
-func (c *sqliteConn) prepare(text string) (*sql.Stmt, error) {
-	if stmt := c.prepared[text]; stmt != nil {
-		return stmt, nil
-	}
-	stmt, err := c.conn.PrepareContext(context.Background(), text)
-	if err == nil {
-		c.prepared[text] = stmt
-	}
-	return stmt, err
-}
-
-func (c *sqliteConn) exec(s statement) error {
-	stmt, err := c.prepare(s.sql)
-	if err == nil {
-		_, err = stmt.ExecContext(context.Background(), s.args...)
-	}
-	return err
-}
-
-func (c *sqliteConn) query(s statement, each func(row) error) error {
-	stmt, err := c.prepare(s.sql)
-	if err != nil {
-		return err
-	}
-	rows, err := stmt.QueryContext(context.Background(), s.args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		if err := each(rows); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
-}
-
 type sqliteTx struct {
 	conn *sqliteConn // nil once the transaction has ended
 	err  error       // of the first enqueued statement that failed
@@ -235,8 +192,7 @@ func (tx *sqliteTx) rollback() {
 	if tx.conn == nil {
 		return
 	}
-	// This fails only where SQLite has already rolled back by itself.
-	_ = tx.conn.exec(statement{sql: "ROLLBACK"})
+	tx.conn.rollback()
 	tx.conn.release()
 	tx.conn = nil
 }

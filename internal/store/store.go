@@ -30,6 +30,7 @@ type DB struct {
 	Reader
 	engine  engine
 	replica *replica // nil without one
+	lookups querier
 	now     func() time.Time
 
 	presence atomic.Pointer[presence]
@@ -48,6 +49,8 @@ type engine interface {
 	// prober has a connection of its own, so a busy pool is not taken for an
 	// outage. One goroutine uses it.
 	prober() querier
+	// looker is for queries of one row by its key.
+	looker() querier
 	// listen calls wake when another node may have committed, until ctx ends
 	// or the connection does. It may do nothing.
 	listen(ctx context.Context, wake func()) error
@@ -104,7 +107,7 @@ func Open(ctx context.Context, settings Settings) (db *DB, err error) {
 	if db.now == nil {
 		db.now = time.Now
 	}
-	db.Reader = Reader{guarded{db, db.engine}}
+	db.Reader, db.lookups = Reader{guarded{db, db.engine}}, guarded{db, db.engine.looker()}
 	db.presence.Store(newPresence())
 	db.writer.Go(db.writeGroups)
 	return db, nil
