@@ -56,6 +56,8 @@ func openPostgres(url string, primary bool) (*postgres, error) {
 	}
 	p := &postgres{probe: postgresProbe{config: conn.Copy()}}
 	config.AfterConnect = p.inspect
+	// postgresTx finds out a dead connection itself, and one whose ping failed would not be discarded.
+	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
 	if p.pool, err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/keywell-project/keywell/internal/daemontest"
 )
@@ -35,6 +36,23 @@ func TestSeveralNodes(t *testing.T) {
 			}
 			return nil
 		}))
+	})
+
+	t.Run("a connection to a silent host does not keep its place in the pool", func(t *testing.T) {
+		wire := daemontest.NewWire(t, server.Addr)
+		db := openURL(t, strings.Replace(server.NewDatabase(), server.Addr, wire.Addr+","+server.Addr, 1)+"&pool_max_conns=1")
+		ask := func(patience time.Duration) error {
+			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			defer cancel()
+			_, err := number(ctx, db.Reader, `SELECT 1`)
+			return err
+		}
+		check(t, ask(time.Minute))
+		time.Sleep(1100 * time.Millisecond) // after which pgx's pool would ping it
+		if wire.Stall(); ask(100*time.Millisecond) == nil {
+			t.Fatal("the silent host answered")
+		}
+		check(t, ask(14*time.Second)) // pgx itself gives it up after 15 s
 	})
 
 	t.Run("a commit wakes a listener and survives a restart", func(t *testing.T) {

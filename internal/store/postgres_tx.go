@@ -104,8 +104,23 @@ func (tx *postgresTx) rollback() {
 		// The pool closes a connection that is still in a transaction.
 		_ = conn.Exec(ctx, "ROLLBACK").Close()
 	}
-	tx.conn.Release()
+	if tx.conn.Conn().IsClosed() {
+		go discard(tx.conn)
+	} else {
+		tx.conn.Release()
+	}
 	tx.conn = nil
+}
+
+// discard frees a broken connection's place in the pool within a second. pgx takes 15 s to part
+// from a silent host, and after a failover the pool would be full of such connections.
+func discard(conn *pgxpool.Conn) {
+	select {
+	case <-conn.Conn().PgConn().CleanupDone():
+		conn.Release()
+	case <-time.After(time.Second):
+		conn.Hijack()
+	}
 }
 
 // translate marks the errors that one write's data can cause: the classes of
