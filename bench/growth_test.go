@@ -3,8 +3,11 @@ package bench
 import (
 	"context"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -55,6 +58,13 @@ func (g grown) restart(b *testing.B) time.Duration {
 		b.Fatalf("got %s", reply.Body)
 	}
 	return time.Since(began).Round(time.Millisecond)
+}
+
+// cacheFile brings the database into the system's cache.
+func (g grown) cacheFile(b *testing.B) {
+	file := Must(os.Open(filepath.Join(g.Settings.DataDir, "keywell.db")))
+	defer file.Close()
+	WantCode(b, Refusal(io.Copy(io.Discard, file)), "")
 }
 
 func (g grown) change(tenant int, value string) int {
@@ -114,7 +124,9 @@ func BenchmarkGrowth(b *testing.B) {
 			return func() request { return readOf(g.token, rand.N(100_000*g.factor)) }
 		}), arrivals))
 	}
-	r := measure(b, hot[0], hot[1], spread[0], spread[1], startOpenBao(b).contender(vaultReads))
+	openBao, before := startOpenBao(b).contender(vaultReads), readFromDisk(sizes[1].Process)
+	r := measure(b, hot[0], hot[1], spread[0], spread[1], openBao)
+	fmt.Printf("  ten times read %d MB from the disk meanwhile\n", readFromDisk(sizes[1].Process)-before)
 	wantRate(b, r[1], r[0], 0.8)
 	wantRate(b, r[3], r[4], 5)
 	wantDelay(b, "the way of a write to its one watcher", "the usual size", written[1], written[0], 1.25)
@@ -122,6 +134,12 @@ func BenchmarkGrowth(b *testing.B) {
 	printMemory(sizes[0].name, sizes[0].Process)
 	_, peak := memory(sizes[1].Process)
 	verdict(b, peak < 600, "ten times had %d MB at its peak, target under 600", peak)
+
+	// A host may take idle pages from the system's cache, however much memory is free.
+	sizes[1].cacheFile(b)
+	spread[1].name += ", cached"
+	r = measure(b, spread[1], openBao)
+	wantRate(b, r[0], r[1], 0)
 	profileLoad(b, sizes[1].Server, "grown-spread", spread[1])
 	profileLoad(b, sizes[1].Server, "grown-hot", hot[1])
 }

@@ -10,11 +10,18 @@ import (
 	. "github.com/keywell-project/keywell/internal/servertest"
 )
 
-// megabytes returns a line of a process's status. It needs Linux.
-func megabytes(p *daemontest.Process, name string) int {
-	_, rest, _ := strings.Cut(string(Must(os.ReadFile(fmt.Sprintf("/proc/%d/status", p.ID())))), name+":")
-	return Must(strconv.Atoi(strings.Fields(rest)[0])) * 1024 / 1e6
+// statistic returns the number in a line of one of a process's files. It needs Linux.
+func statistic(p *daemontest.Process, file, name string) int {
+	_, rest, _ := strings.Cut(string(Must(os.ReadFile(fmt.Sprintf("/proc/%d/%s", p.ID(), file)))), name+":")
+	return Must(strconv.Atoi(strings.Fields(rest)[0]))
 }
+
+func megabytes(p *daemontest.Process, name string) int {
+	return statistic(p, "status", name) * 1024 / 1e6
+}
+
+// readFromDisk returns the megabytes that the system's cache has lacked.
+func readFromDisk(p *daemontest.Process) int { return statistic(p, "io", "read_bytes") / 1e6 }
 
 // memory returns a process's resident megabytes, now and at their peak.
 func memory(p *daemontest.Process) (now, peak int) {

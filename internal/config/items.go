@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json"
+	"github.com/klauspost/compress/s2"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/compact"
@@ -140,16 +141,26 @@ func Reseal(ctx context.Context, tx *store.Tx, key *seal.Key, tenant, scope stri
 	return len(versions), nextScope, nextVersion, err
 }
 
+// compressedMark is the first byte of a part that is an S2 block of JSON, and not JSON itself.
+const compressedMark = 0x01
+
+// sealPart compresses where that helps, for every node holds every current bundle as it is sealed.
 func sealPart(key *seal.Key, part string, v api.BundleVersion, content any) ([]byte, error) {
 	plain, err := json.Marshal(content)
 	if err != nil {
 		return nil, err
+	}
+	if block := s2.Encode(nil, plain); 1+len(block) < len(plain) {
+		plain = append([]byte{compressedMark}, block...)
 	}
 	return key.Seal(plain, partPlace(part, v)), nil
 }
 
 func openPart(key *seal.Key, part string, v *store.BundleVersion, content any) error {
 	plain, err := key.Open(v.Sealed, partPlace(part, v.BundleVersion))
+	if block, compressed := bytes.CutPrefix(plain, []byte{compressedMark}); compressed {
+		plain, err = s2.Decode(nil, block)
+	}
 	if err == nil {
 		err = json.Unmarshal(plain, content)
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/keywell-project/keywell/internal/panics"
 )
 
-// maxLookups bounds how long one waits for the others of its group.
-const maxLookups = 32
+// maxLookups bounds how long one waits for the others of its group, which may each wait for the disk.
+const maxLookups = 8
 
 // lookups is a querier for SQLite's queries of one row by its key. Those that come together
 // share a transaction and run back to back, which halves what each costs.
