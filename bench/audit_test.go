@@ -38,7 +38,7 @@ func fillAudit(b *testing.B, s *Server, start time.Time, span time.Duration, hou
 	defer s.Restart()
 	file := filepath.Join(s.Settings.DataDir, "keywell.db")
 	before := Must(os.Stat(file)).Size()
-	db := Must(store.Open(b.Context(), store.Settings{Path: file}))
+	db := Must(store.Open(store.Settings{Path: file}))
 	key := Must(Must(seal.ParseRoot(s.Settings.RootKey)).Load(b.Context(), db.Reader, seal.OwnerAudit))
 
 	actors, paths := make([]api.AuditRecord, auditActors), make([]string, auditPaths)

@@ -60,7 +60,7 @@ func TestDeletingATenantDestroysItsKeyAndLeavesItsSuccessorNothing(t *testing.T)
 	writers.Wait()
 	WantCode(t, Refusal(s.Admin.DeleteTenant(ctx, "acme")), api.CodeNotFound)
 	s.Stop()
-	db := Must(store.Open(ctx, store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")}))
+	db := Must(store.Open(store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")}))
 	WantJSON(t, Must(db.Keys(ctx, seal.TenantOwner("acme"))), `null`)
 	for _, table := range store.Tables() {
 		if want, checked := map[string]int64{"secrets": 1, "secret_versions": 1, "bundles": 0, "bundle_versions": 0, "objects": 2}[table.Name]; checked && Must(db.Count(ctx, table)) != want {

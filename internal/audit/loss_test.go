@@ -22,7 +22,7 @@ import (
 func logOf(t *testing.T, s *Server) *audit.Log {
 	s.Stop()
 	dir, logger := s.Settings.DataDir, slog.New(slog.NewTextHandler(t.Output(), nil))
-	db := Must(store.Open(t.Context(), store.Settings{URL: s.Settings.Database, Path: filepath.Join(dir, "keywell.db")}))
+	db := Must(store.Open(store.Settings{URL: s.Settings.Database, Path: filepath.Join(dir, "keywell.db")}))
 	t.Cleanup(func() { WantCode(t, db.Close(), "") })
 	follower := Must(mirror.Load(t.Context(), mirror.Settings{
 		DB: db, Root: Must(seal.ParseRoot(s.Settings.RootKey)), Logger: logger, Prepare: func(context.Context) error { return nil },
@@ -55,7 +55,7 @@ func TestAJournalThatIsDeletedUnderARunningNodeIsRescued(t *testing.T) {
 		appendReads(t, log, 20)
 		want := map[string]int{"secret.read": 50, "audit.lost": 0, "audit.rescued": 1}
 		if databaseAway {
-			away := Must(store.Open(t.Context(), store.Settings{Path: filepath.Join(t.TempDir(), "closed")}))
+			away := Must(store.Open(store.Settings{Path: filepath.Join(t.TempDir(), "closed")}))
 			WantCode(t, away.Close(), "")
 			log.DB = away
 			WantCode(t, log.Drain(t.Context()), api.CodeUnavailable)

@@ -37,7 +37,7 @@ func TestMigrateSchemaUpgradesSQLiteThatNoServerHolds(t *testing.T) {
 	u.fails(2, "--database or --data is required", "migrate", "schema")
 	u.fails(1, "must name the directory of a server", "migrate", "schema", "--data", dir)
 
-	old := servertest.Must(store.Open(t.Context(), store.Settings{Path: filepath.Join(dir, "keywell.db")}))
+	old := servertest.Must(store.Open(store.Settings{Path: filepath.Join(dir, "keywell.db")}))
 	servertest.WantCode(t, old.MigrateTo(t.Context(), 1), "")
 	servertest.WantCode(t, old.Close(), "")
 	wantMatch(t, u.succeeds("migrate", "schema", "--data", dir), migratedFrom(1))

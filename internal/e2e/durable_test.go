@@ -67,7 +67,7 @@ func writeUntilKilled(t *testing.T, s *Server, round int, acknowledged int32) []
 
 // eventRevisions reads the change log of a stopped node.
 func eventRevisions(t *testing.T, s *Server) map[string]int64 {
-	db := Must(store.Open(t.Context(), store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")}))
+	db := Must(store.Open(store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")}))
 	defer db.Close()
 	view := Must(mirror.Load(t.Context(), mirror.Settings{DB: db, Root: Must(seal.ParseRoot(s.Settings.RootKey)), Logger: s.Settings.Logger})).View()
 	entries := Must(changelog.Read(t.Context(), db.Reader, view.SharedKey, 0, 1<<30))

@@ -130,7 +130,7 @@ func (d *doctor) checkDatabase(ctx context.Context) Finding {
 	if _, err := os.Stat(file); d.Database == "" && err != nil {
 		return warn("there is no SQLite database in the data directory", "The server makes one at its first start. For PostgreSQL, give --database.")
 	}
-	db, err := store.Open(ctx, store.Settings{URL: d.Database, Path: file})
+	db, err := store.Open(store.Settings{URL: d.Database, Path: file})
 	if err != nil {
 		return fail(err, fix)
 	}

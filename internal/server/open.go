@@ -30,7 +30,7 @@ func (s *Server) rootKey(ctx context.Context) (*seal.Root, error) {
 }
 
 func (s *Server) openDatabase(ctx context.Context) (*store.DB, error) {
-	db, err := store.Open(ctx, store.Settings{
+	db, err := store.Open(store.Settings{
 		URL: s.settings.Database, ReplicaURL: s.settings.DatabaseReplica, Path: s.dir.file(databaseFile), Now: s.settings.Now,
 	})
 	if err == nil {

@@ -27,7 +27,7 @@ func Recover(ctx context.Context, settings Settings) (token string, err error) {
 	if err != nil {
 		return "", err
 	}
-	db, err := store.Open(ctx, store.Settings{URL: settings.Database, Path: file})
+	db, err := store.Open(store.Settings{URL: settings.Database, Path: file})
 	if err != nil {
 		return "", err
 	}

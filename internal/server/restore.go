@@ -70,7 +70,7 @@ func MissingEntries(ctx context.Context, settings Settings) (missing []Missing, 
 	if err != nil {
 		return nil, err
 	}
-	db, err := store.Open(ctx, store.Settings{URL: settings.Database, Path: filepath.Join(settings.DataDir, databaseFile)})
+	db, err := store.Open(store.Settings{URL: settings.Database, Path: filepath.Join(settings.DataDir, databaseFile)})
 	if err != nil {
 		return nil, err
 	}

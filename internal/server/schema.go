@@ -31,7 +31,7 @@ func MigrateSchema(ctx context.Context, settings Settings) (m Migration, err err
 		}
 		s.onStop(s.dir.lock.Close)
 	}
-	db, err := store.Open(ctx, from)
+	db, err := store.Open(from)
 	if err != nil {
 		return m, err
 	}

@@ -15,7 +15,7 @@ import (
 // WithDatabase opens the node's database beside it.
 func (s *Server) WithDatabase(fn func(*store.DB)) {
 	s.t.Helper()
-	db, err := store.Open(s.t.Context(), store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")})
+	db, err := store.Open(store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")})
 	s.check(err)
 	defer db.Close()
 	fn(db)

@@ -26,7 +26,7 @@ type sqlite struct {
 
 type sqlitePool chan *sqliteConn
 
-func openSQLite(ctx context.Context, path string) (*sqlite, error) {
+func openSQLite(path string) (*sqlite, error) {
 	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err

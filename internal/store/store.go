@@ -87,10 +87,10 @@ type row interface {
 
 // Open writes nothing to the database, and does not yet connect to PostgreSQL.
 // Call [DB.Migrate] next.
-func Open(ctx context.Context, settings Settings) (db *DB, err error) {
+func Open(settings Settings) (db *DB, err error) {
 	db = &DB{now: settings.Now, writes: make(chan *write), closing: make(chan struct{})}
 	if settings.URL == "" {
-		db.engine, err = openSQLite(ctx, settings.Path)
+		db.engine, err = openSQLite(settings.Path)
 	} else {
 		db.engine, err = openPostgres(settings.URL, true)
 	}

@@ -24,7 +24,7 @@ func check(t *testing.T, err error) {
 // openURL opens SQLite if url is empty.
 func openURL(t *testing.T, url string) *DB {
 	t.Helper()
-	db, err := Open(t.Context(), Settings{URL: url, Path: filepath.Join(t.TempDir(), "a b?#%.db")})
+	db, err := Open(Settings{URL: url, Path: filepath.Join(t.TempDir(), "a b?#%.db")})
 	check(t, err)
 	t.Cleanup(func() { check(t, db.Close()) })
 	return db

@@ -28,7 +28,7 @@ func send(t *testing.T, s *Server, token, route, body string, status int, text s
 // holdRollouts gives the steering to a node that never runs, so that a rollout
 // moves only when it is told to.
 func holdRollouts(t *testing.T, node server.Settings) {
-	db := Must(store.Open(t.Context(), store.Settings{URL: node.Database, Path: filepath.Join(node.DataDir, "keywell.db")}))
+	db := Must(store.Open(store.Settings{URL: node.Database, Path: filepath.Join(node.DataDir, "keywell.db")}))
 	defer db.Close()
 	WantCode(t, db.Write(t.Context(), func(_ context.Context, tx *store.Tx) error {
 		tx.SaveLease(store.Lease{Name: "rollouts", Holder: "absent", ExpiresAt: epoch.Add(10_000 * time.Hour)})
@@ -58,7 +58,7 @@ func fill(t *testing.T, s *Server) map[string]string {
 	send(t, s, tokens["admin"], "POST /v1/secret", repeatedWrite, http.StatusOK, "", api.HeaderIdempotencyKey, "once")
 	s.Set("global", `{"db.pool":10,"db.password":"kvref://self/db/main"}`)
 	s.Set("env=prod", `{"db.pool":20}`)
-	s.Set("tenant=acme", `{"theme":{"colour":"red"}}`)
+	s.Set("tenant=acme", `{"theme":{"colour":"red"},"theme.dark":{"colour":"red"}}`) // long enough to be compressed
 	s.Set("service=web", `{"mode":"old"}`)
 	for _, write := range [][2]string{
 		{"POST /v1/snapshots", `{"name":"before"}`},
