@@ -20,8 +20,8 @@ const SendTimeout = time.Minute
 // ErrGone is a failure to send a part of a stream. Nobody is to be told of it.
 var ErrGone = errors.New("the client has gone")
 
-// Line is the rest of a streamed reply, on a connection that has been taken from net/http. That
-// would keep three buffers and two large stacks for each.
+// Line is the rest of a streamed reply, on a connection that has been taken from the HTTP server.
+// That would keep its buffers and a large stack for each.
 type Line struct {
 	conn    net.Conn
 	chunked bool

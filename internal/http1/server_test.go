@@ -116,8 +116,8 @@ func TestShutdownLetsRequestsFinish(t *testing.T) {
 	go func() { stopped <- s.Shutdown(t.Context()) }()
 	idle.wantEnd(t)
 	select {
-	case <-stopped:
-		t.Fatal("it did not wait")
+	case err := <-stopped:
+		t.Fatal("it did not wait:", err)
 	case <-time.After(2 * watchAfter):
 	}
 	close(release)
