@@ -29,7 +29,7 @@ func (s *Server) rootKey(ctx context.Context) (*seal.Root, error) {
 	return Settings{RootKey: text, RootKeyFile: s.dir.file(devRootKeyFile)}.openRoot(ctx)
 }
 
-func (s *Server) openDatabase(ctx context.Context) (*store.DB, error) {
+func (s *Server) openDatabase() (*store.DB, error) {
 	db, err := store.Open(store.Settings{
 		URL: s.settings.Database, ReplicaURL: s.settings.DatabaseReplica, Path: s.dir.file(databaseFile), Now: s.settings.Now,
 	})

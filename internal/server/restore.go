@@ -41,7 +41,7 @@ func Restore(ctx context.Context, settings Settings, file backup.File, revokeTok
 	if to.Root, err = s.holdData(ctx); err != nil {
 		return m, err
 	}
-	if to.DB, err = s.openDatabase(ctx); err != nil {
+	if to.DB, err = s.openDatabase(); err != nil {
 		return m, err
 	}
 	if to.Node, err = s.dir.node(); err != nil {

@@ -132,7 +132,7 @@ func (s *Server) start(ctx context.Context) error {
 	if s.listener, err = s.listen(ctx, "--listen", s.settings.Listen); err != nil {
 		return err
 	}
-	db, err := s.openDatabase(ctx)
+	db, err := s.openDatabase()
 	if err != nil {
 		return err
 	}
