@@ -16,7 +16,7 @@ import (
 	"github.com/keywell-project/keywell/internal/server"
 )
 
-// Build compiles the keywell command as it is released, and returns its path.
+// Build compiles the keywell command, and returns its path.
 func Build(t testing.TB) string {
 	t.Helper()
 	// Beside the test's own binary, a package's later tests find it up to date.
