@@ -29,6 +29,7 @@ func (s Services) ack(x *exchange) error {
 	if req.Query.Tenant == "" {
 		req.Query.Tenant = x.header(api.HeaderTenant)
 	}
+	// Thousands come at once while a writer waits, so the empty reply skips the encoder.
 	_, err := s.Hub.Ack(x.ctx, x.caller, req)
 	if err == nil {
 		x.send(http.StatusOK, []byte("{}"))
