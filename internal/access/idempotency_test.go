@@ -160,7 +160,7 @@ func TestReceiptsAreSealedAndGoAfterADayOrWithAnyTenantInThem(t *testing.T) {
 	s.Tenant("acme", "")
 	wantReply(t, s.AsAdmin("POST /v1/changes", `{"secrets":[`+putDB+`],"bundles":[{"scope":"tenant=acme",`+setK[1:]+`]}`, keyHeader, "in the clear"), http.StatusOK, "in the clear")
 	s.WithDatabase(func(db *store.DB) {
-		receipts := Must(db.ReceiptsOf(t.Context(), "default", nil, 9))
+		receipts := Must(db.ReceiptsOf(t.Context(), "default", []byte("no mark"), nil, 9))
 		if len(receipts) != 1 || bytes.Contains(slices.Concat(receipts[0].Name, receipts[0].Sealed), []byte("in the clear")) {
 			t.Errorf("stored: %q", receipts)
 		}

@@ -124,10 +124,10 @@ func partPlace(part string, v api.BundleVersion) seal.Place {
 	return seal.At(part, int64(v.Version), v.BundleID, v.ETag)
 }
 
-// Reseal seals some versions of a tenant's bundles anew, from a cursor on. It
-// returns how many, and the next cursor.
+// Reseal seals anew some versions of a tenant's bundles that are under an old
+// key, from a cursor on. It returns how many, and the next cursor.
 func Reseal(ctx context.Context, tx *store.Tx, key *seal.Key, tenant, scope string, version int) (count int, nextScope string, nextVersion int, err error) {
-	versions, err := tx.BundleVersionsOf(ctx, tenant, scope, version, 50)
+	versions, err := tx.BundleVersionsOf(ctx, tenant, key.Mark(), scope, version, 50)
 	for _, v := range versions {
 		var itemsErr, keysErr error
 		v.Sealed, itemsErr = key.Reseal(v.Sealed, partPlace(partItems, v.BundleVersion.BundleVersion))

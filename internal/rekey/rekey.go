@@ -35,6 +35,8 @@ type progress struct {
 	Secret      []byte
 	Bundle      string
 	Version     int
+	// LastSecret is the highest id when the rotation began.
+	LastSecret []byte
 }
 
 // Service has the operations on keys.
@@ -108,13 +110,17 @@ func (s Service) begin(ctx context.Context, ch *access.Change, id string) error 
 	if err != nil {
 		return err
 	}
+	last, err := ch.LastSecretID(ctx, id)
+	if err != nil {
+		return err
+	}
 	// Nothing is sealed under any number but the one present, so each is free.
 	next := versions[0].Version%255 + 1
 	versions[0].Active = false
 	ch.SaveKey(versions[0])
 	ch.SaveKey(root.NewKey(owner, next))
 	ch.Add("key.rotate", changelog.Event{Type: changelog.TenantRekeyed, Tenant: id, Resource: id, Version: next})
-	return cmp.Or(ch.SetKeyVersion(ctx, id, next), goOn(ch, id, progress{Total: secrets + bundles}))
+	return cmp.Or(ch.SetKeyVersion(ctx, id, next), goOn(ch, id, progress{Total: secrets + bundles, SecretsDone: last == nil, LastSecret: last}))
 }
 
 func goOn(ch *access.Change, tenant string, p progress) error {
@@ -133,7 +139,9 @@ func (s Service) Job() timer.Job {
 }
 
 // step reseals a little, or at the end destroys the old version. Behind the
-// cursor nothing old can appear, for a write with an old key is refused.
+// cursor nothing old can appear, for a write with an old key is refused. Rows
+// that were added since the start are passed over, or steady writes would keep
+// the end out of reach.
 func (s Service) step(ctx context.Context, ch *access.Change, tenant string) error {
 	t, p, err := readProgress(ctx, ch.Reader, tenant)
 	if err != nil || t == nil {
@@ -153,7 +161,7 @@ func (s Service) step(ctx context.Context, ch *access.Change, tenant string) err
 		p.Receipt, err = access.ResealReceipts(ctx, ch.Tx, key, tenant, p.Receipt)
 		p.ReceiptsDone = p.Receipt == nil
 	} else if !p.SecretsDone {
-		count, p.Secret, err = secret.Reseal(ctx, ch.Tx, key, tenant, p.Secret)
+		count, p.Secret, err = secret.Reseal(ctx, ch.Tx, key, tenant, p.Secret, p.LastSecret)
 		p.SecretsDone = count == 0
 	} else if count, p.Bundle, p.Version, err = config.Reseal(ctx, ch.Tx, key, tenant, p.Bundle, p.Version); err == nil && count == 0 {
 		ch.DeleteTimer(timerReseal, tenant)

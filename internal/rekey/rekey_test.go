@@ -2,15 +2,16 @@ package rekey_test
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
@@ -69,23 +70,36 @@ func keepUsing(t *testing.T, all []*Server) (stop func()) {
 	return func() { stopped.Store(true); users.Wait() }
 }
 
-// wantAllUnder checks the key version byte of all of the tenant's rows.
-func wantAllUnder(t *testing.T, s *Server, version int) {
+// sealedRows returns the tenant's sealed data, each with its table.
+func sealedRows(t *testing.T, s *Server) map[string]string {
+	rows := map[string]string{}
 	s.WithDatabase(func(db *store.DB) {
-		if keys := Must(db.Keys(t.Context(), seal.TenantOwner("default"))); len(keys) != 1 || keys[0].Version != version {
-			t.Errorf("the keys are %+v", keys)
-		}
-		for table, columns := range map[string][]string{"secret_versions": {"sealed"}, "bundle_versions": {"sealed_keys", "sealed_items"}} {
+		for table, columns := range map[string][]string{"secret_versions": {"sealed"}, "bundle_versions": {"sealed_keys", "sealed_items"}, "receipts": {"sealed"}} {
 			WantCode(t, db.Dump(t.Context(), store.Table{Name: table, Columns: columns}, func(values []any) error {
 				for _, sealed := range values {
-					if got := sealed.([]byte)[5]; int(got) != version {
-						return fmt.Errorf("a row of %s is under version %d", table, got)
-					}
+					rows[string(sealed.([]byte))] = table
 				}
 				return nil
 			}), "")
 		}
 	})
+	return rows
+}
+
+func keyVersion(sealed string) int { return int(sealed[5]) }
+
+// wantAllUnder checks that the tenant has one key, which seals all of its rows.
+func wantAllUnder(t *testing.T, s *Server, version int) {
+	s.WithDatabase(func(db *store.DB) {
+		if keys := Must(db.Keys(t.Context(), seal.TenantOwner("default"))); len(keys) != 1 || keys[0].Version != version {
+			t.Errorf("the keys are %+v", keys)
+		}
+	})
+	for sealed, table := range sealedRows(t, s) {
+		if keyVersion(sealed) != version {
+			t.Fatalf("a row of %s is under version %d", table, keyVersion(sealed))
+		}
+	}
 }
 
 func awaitRotation(t *testing.T, s *Server) {
@@ -96,12 +110,45 @@ func TestADataKeyRotatesWhileEveryCallSucceeds(t *testing.T) {
 	s := Start(t)
 	fill(s)
 	stop := keepUsing(t, nodes(s))
+	defer stop()
 	for range 2 {
 		Must(s.Admin.RotateKey(t.Context(), api.RotateKey{Tenant: "default"}))
 		awaitRotation(t, s)
 	}
 	stop()
 	wantAllUnder(t, s, 3)
+}
+
+// A rotation that took in later writes would not end while they keep coming.
+func TestARotationLeavesAloneWhatIsWrittenAfterItBegan(t *testing.T) {
+	var clock Clock
+	s := Start(t, func(s *server.Settings) { s.Now = clock.Now })
+	write := func(name string) {
+		put := api.PutSecret{Path: name, Values: api.Values(`{"v":1}`)}
+		Must(s.Admin.PutSecret(client.WithIdempotencyKey(t.Context(), name), put))
+		for _, service := range []string{"busy", name} {
+			s.Set("tenant=default,service="+service, fmt.Sprintf(`{"k":%q}`, name))
+		}
+	}
+	write("earlier")
+	s.HoldTimers()
+	Must(s.Admin.RotateKey(t.Context(), api.RotateKey{Tenant: "default"}))
+	clock.Skip(time.Second)
+	write("later")
+	before := sealedRows(t, s)
+	s.ReleaseTimers()
+	awaitRotation(t, s)
+	wantAllUnder(t, s, 2)
+
+	after, untouched := sealedRows(t, s), map[string]int{}
+	for sealed, table := range before {
+		if after[sealed] != "" {
+			untouched[table]++
+		}
+	}
+	if want := map[string]int{"secret_versions": 1, "receipts": 1, "bundle_versions": 4}; !maps.Equal(untouched, want) {
+		t.Errorf("it left %v alone, want %v", untouched, want)
+	}
 }
 
 func TestARotationResumesAfterARestartAndIsNotBegunTwice(t *testing.T) {
@@ -113,14 +160,7 @@ func TestARotationResumesAfterARestartAndIsNotBegunTwice(t *testing.T) {
 		WantJSON(t, []any{status.Version, status.Rotating, status.Done, status.Total}, `[2,true,0,560]`)
 	}
 	use(t, s, 0)
-	s.Stop()
-	s.WithDatabase(func(db *store.DB) {
-		WantCode(t, db.Write(t.Context(), func(_ context.Context, tx *store.Tx) error {
-			tx.SaveLease(store.Lease{Name: "timers"})
-			return nil
-		}), "")
-	})
-	s.Restart()
+	s.ReleaseTimers()
 	Eventually(t, "some is done", func() bool {
 		status := Must(s.Admin.KeyStatus(t.Context(), "default"))
 		return status.Done > 0 || !status.Rotating
@@ -147,6 +187,7 @@ func TestTheRootKeyRotatesWhileServingAndABackupNamesItsKey(t *testing.T) {
 	WantCode(t, Refusal(s.Admin.RotateKey(t.Context(), api.RotateKey{Root: true})), api.CodeConflict, "in use already")
 
 	stop := keepUsing(t, all)
+	defer stop()
 	WantCode(t, os.WriteFile(file, []byte(fresh+"\n"+old+"\n"), 0o600), "")
 	newID := Must(s.Admin.RotateKey(t.Context(), api.RotateKey{Root: true})).RootKey
 	all[len(all)-1].Tenant("made-after", "")

@@ -43,7 +43,9 @@ type Trimmer struct {
 func (t Trimmer) Run(ctx context.Context) {
 	interval := max(100*time.Millisecond, min(time.Hour, t.Events/10, t.BundleHistory/10))
 	for {
-		if err := errors.Join(t.trimChanges(ctx), t.trimBundles(ctx), t.trimReceipts(ctx)); err != nil && ctx.Err() == nil {
+		// With a moving time, what lapses steadily would keep a round from ending.
+		now := t.Now()
+		if err := errors.Join(t.trimChanges(ctx), t.trimBundles(ctx, now), t.trimReceipts(ctx, now)); err != nil && ctx.Err() == nil {
 			t.Logger.Warn("cannot remove old data", "error", err)
 		}
 		select {
@@ -54,13 +56,13 @@ func (t Trimmer) Run(ctx context.Context) {
 	}
 }
 
-func (t Trimmer) trimReceipts(ctx context.Context) error {
+func (t Trimmer) trimReceipts(ctx context.Context, now time.Time) error {
 	for {
-		if lapsed, err := t.DB.HasLapsedReceipts(ctx, t.Now()); err != nil || !lapsed {
+		if lapsed, err := t.DB.HasLapsedReceipts(ctx, now); err != nil || !lapsed {
 			return err
 		}
 		err := t.DB.Write(ctx, func(_ context.Context, tx *store.Tx) error {
-			tx.TrimReceipts(receiptsAtOnce)
+			tx.TrimReceipts(now, receiptsAtOnce)
 			return nil
 		})
 		if err != nil {
@@ -83,9 +85,9 @@ func (t Trimmer) trimChanges(ctx context.Context) (err error) {
 	return err
 }
 
-func (t Trimmer) trimBundles(ctx context.Context) error {
+func (t Trimmer) trimBundles(ctx context.Context, now time.Time) error {
 	for {
-		outdated, err := t.DB.OutdatedBundles(ctx, t.Now().Add(-t.BundleHistory), bundlesAtOnce)
+		outdated, err := t.DB.OutdatedBundles(ctx, now.Add(-t.BundleHistory), bundlesAtOnce)
 		if err != nil || len(outdated) == 0 {
 			return err
 		}

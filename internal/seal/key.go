@@ -102,6 +102,10 @@ func (k *Key) Has(sealed []byte) bool {
 	return len(sealed) > len(header) && k.versions[sealed[len(header)]].aead != nil
 }
 
+// Mark returns the bytes that start all that Seal makes, and nothing that was
+// sealed under another version.
+func (k *Key) Mark() []byte { return append([]byte(header), k.active) }
+
 // Reseal returns what was sealed under any version, sealed under the active one.
 func (k *Key) Reseal(sealed []byte, place Place) ([]byte, error) {
 	plain, err := k.Open(sealed, place)

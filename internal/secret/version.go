@@ -1,10 +1,12 @@
 package secret
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
@@ -177,13 +179,14 @@ func (s *Service) purgeSome(ctx context.Context, ch *access.Change, tenant strin
 	return len(secrets) > 0, err
 }
 
-// Reseal seals some of a tenant's secrets anew, from a cursor on. It returns how
-// many, and the next cursor, which is nil at the end.
-func Reseal(ctx context.Context, tx *store.Tx, key *seal.Key, tenant string, after []byte) (count int, next []byte, err error) {
+// Reseal seals some of a tenant's secrets anew, from a cursor on and through the id
+// last, unless that is empty. It returns how many, and the next cursor, which is nil at the end.
+func Reseal(ctx context.Context, tx *store.Tx, key *seal.Key, tenant string, after, last []byte) (count int, next []byte, err error) {
 	if len(after) == 0 {
 		after = firstID()
 	}
 	secrets, err := tx.SecretsByID(ctx, tenant, after, 200)
+	secrets = slices.DeleteFunc(secrets, func(s store.Secret) bool { return len(last) > 0 && bytes.Compare(s.ID, last) > 0 })
 	for size := 0; err == nil && count < len(secrets) && size < 8<<20; count++ {
 		secret := &secrets[count]
 		var versions []api.VersionMetadata

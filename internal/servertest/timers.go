@@ -32,11 +32,16 @@ func (s *Server) CountRows(tables ...string) (counts []int64) {
 }
 
 // HoldTimers restarts the node with the timers' lease given to one that never runs.
-func (s *Server) HoldTimers() {
+func (s *Server) HoldTimers() { s.restartWithTimersOf("absent", 10_000*time.Hour) }
+
+// ReleaseTimers undoes [Server.HoldTimers].
+func (s *Server) ReleaseTimers() { s.restartWithTimersOf("", 0) }
+
+func (s *Server) restartWithTimersOf(holder string, term time.Duration) {
 	s.Stop()
 	s.WithDatabase(func(db *store.DB) {
 		s.check(db.Write(s.t.Context(), func(_ context.Context, tx *store.Tx) error {
-			tx.SaveLease(store.Lease{Name: "timers", Holder: "absent", ExpiresAt: tx.Now.Add(10_000 * time.Hour)})
+			tx.SaveLease(store.Lease{Name: "timers", Holder: holder, ExpiresAt: tx.Now.Add(term)})
 			return nil
 		}))
 	})

@@ -37,10 +37,12 @@ func (tx *Tx) SaveReceipt(r Receipt, others []string) {
 	}
 }
 
-// ReceiptsOf returns up to limit receipts under a tenant's key that follow a name.
-func (r Reader) ReceiptsOf(ctx context.Context, tenant string, after []byte, limit int) ([]Receipt, error) {
+// ReceiptsOf returns up to limit receipts under a tenant's key that follow a
+// name, but none whose content starts with mark.
+func (r Reader) ReceiptsOf(ctx context.Context, tenant string, mark, after []byte, limit int) ([]Receipt, error) {
 	// A nil slice would be NULL, which nothing follows.
-	return all(ctx, r, (*Receipt).columns, selectReceipts+` AND tenant = $1 AND name > $2 ORDER BY name LIMIT $3`, tenant, append([]byte{}, after...), limit)
+	return all(ctx, r, (*Receipt).columns, selectReceipts+` AND tenant = $1 AND name > $2 AND substr(sealed, 1, $3) <> $4 ORDER BY name LIMIT $5`,
+		tenant, append([]byte{}, after...), len(mark), mark, limit)
 }
 
 // ResealReceipt replaces a receipt's content.
@@ -54,7 +56,7 @@ func (r Reader) HasLapsedReceipts(ctx context.Context, now time.Time) (bool, err
 	return found > 0, err
 }
 
-// TrimReceipts removes up to limit receipts that have lapsed.
-func (tx *Tx) TrimReceipts(limit int) {
-	tx.exec(`DELETE FROM receipts WHERE name IN (SELECT name FROM receipts WHERE created_at <= $1 LIMIT $2)`, lapsedBy(tx.Now), limit)
+// TrimReceipts removes up to limit receipts that had lapsed by a time.
+func (tx *Tx) TrimReceipts(by time.Time, limit int) {
+	tx.exec(`DELETE FROM receipts WHERE name IN (SELECT name FROM receipts WHERE created_at <= $1 LIMIT $2)`, lapsedBy(by), limit)
 }

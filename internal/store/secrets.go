@@ -104,6 +104,15 @@ func (r Reader) SecretsByID(ctx context.Context, tenant string, after []byte, li
 	return all(ctx, r, (*Secret).columns, selectSecrets+` WHERE tenant = $1 AND id > $2 ORDER BY id LIMIT $3`, tenant, after, limit)
 }
 
+// LastSecretID returns the highest id of a tenant's secrets, or nil if it has none.
+func (r Reader) LastSecretID(ctx context.Context, tenant string) ([]byte, error) {
+	id, err := one(ctx, r, func(id *[]byte) []any { return []any{id} }, `SELECT id FROM secrets WHERE tenant = $1 ORDER BY id DESC LIMIT 1`, tenant)
+	if id == nil {
+		return nil, err
+	}
+	return *id, nil
+}
+
 // Secrets returns, in path order, up to limit secrets whose paths start with
 // prefix, contain search in either case, and follow after.
 func (r Reader) Secrets(ctx context.Context, tenant, prefix, search, after string, limit int) ([]api.SecretSummary, error) {
