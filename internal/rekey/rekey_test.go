@@ -2,6 +2,7 @@ package rekey_test
 
 import (
 	"bytes"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"maps"
@@ -42,11 +43,12 @@ func fill(s *Server) {
 
 // use reads old data and writes new, and every call must succeed.
 func use(t *testing.T, s *Server, i int) {
-	ctx, path := t.Context(), fmt.Sprint("many/", i%500)
+	ctx, path, fresh := t.Context(), fmt.Sprint("many/", i%500), rand.Text()
 	err := errors.Join(
 		Refusal(s.Admin.GetSecret(ctx, api.SecretVersion{Path: path, Version: new(1)})),
 		Refusal(s.Admin.PutSecret(ctx, api.PutSecret{Path: path, Values: api.Values(`{"v":1}`), MaxVersions: new(1000)})),
 		Refusal(s.Admin.GetSecret(ctx, api.SecretVersion{Path: path})),
+		Refusal(s.Admin.PutSecret(client.WithIdempotencyKey(ctx, fresh), api.PutSecret{Path: fresh, Values: api.Values(`{"v":1}`)})),
 		Refusal(s.Admin.GetBundle(ctx, "tenant=default,service=s0", i%30+1)),
 		Refusal(s.Admin.BundleHistory(ctx, "tenant=default,service=s1", client.Page{Limit: 5})),
 		Refusal(s.Admin.RollbackBundle(ctx, api.RollbackBundle{BundleID: "tenant=default,service=s1", TargetVersion: i%30 + 1}, client.WriteOptions{})),
