@@ -48,7 +48,7 @@ func start(t testing.TB, binary string, adjust []func(*server.Settings)) *Server
 	s := &Server{t: t, binary: binary, http: &http.Client{Transport: transport}}
 	s.Settings = server.Settings{
 		DataDir:    t.TempDir(),
-		Listen:     "127.0.0.1:0",
+		Listen:     daemontest.FreeAddr(t),
 		RootKey:    seal.NewRootText(),
 		AdminToken: access.NewTokenText(),
 		Logger:     slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
@@ -68,9 +68,9 @@ func start(t testing.TB, binary string, adjust []func(*server.Settings)) *Server
 func (s *Server) Join(adjust ...func(*server.Settings)) *Server {
 	s.t.Helper()
 	return start(s.t, s.binary, append([]func(*server.Settings){func(settings *server.Settings) {
-		dir := settings.DataDir
+		dir, addr := settings.DataDir, settings.Listen
 		*settings = s.Settings
-		settings.DataDir, settings.Listen = dir, "127.0.0.1:0"
+		settings.DataDir, settings.Listen = dir, addr
 	}}, adjust...))
 }
 
