@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/tink-crypto/tink-go/v2/aead/subtle"
 )
@@ -76,8 +77,7 @@ func (k *Key) Seal(plain []byte, place Place) []byte {
 		// Encrypt refuses only gigabytes, which the limits keep out.
 		panic(err)
 	}
-	sealed := append(make([]byte, 0, len(header)+1+len(ciphertext)), header...)
-	return append(append(sealed, k.active), ciphertext...)
+	return slices.Concat(k.Mark(), ciphertext)
 }
 
 // Open decrypts what Seal made for the same place.
