@@ -6,12 +6,10 @@ package daemontest
 
 import (
 	"bytes"
-	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"sync"
 	"testing"
 	"time"
@@ -41,28 +39,6 @@ func absent(t testing.TB, what string) {
 		t.Fatalf("%s is not installed, and CI may not skip: `make test` installs it", what)
 	}
 	t.Skipf("%s is not installed: `make test` installs it", what)
-}
-
-// FreeAddr returns a loopback address that nothing listens on, and that stays the
-// test's own. Its port is below those that the system gives out by itself, and a
-// UDP socket of that number keeps other tests from choosing it.
-func FreeAddr(t testing.TB) string {
-	t.Helper()
-	const firstPort, firstEphemeral = 20000, 32768
-	for range 100 {
-		addr := "127.0.0.1:" + strconv.Itoa(firstPort+rand.N(firstEphemeral-firstPort))
-		claim, err := net.ListenPacket("udp", addr)
-		if err != nil {
-			continue
-		}
-		t.Cleanup(func() { _ = claim.Close() })
-		if listener, err := net.Listen("tcp", addr); err == nil {
-			check(t, listener.Close())
-			return addr
-		}
-	}
-	t.Fatal("found no free port")
-	return ""
 }
 
 func check(t testing.TB, err error) {

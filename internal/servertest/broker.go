@@ -32,7 +32,7 @@ type Broker struct {
 func (s *Server) StartBroker(addr, token string, adjust ...func(*server.Settings)) *Broker {
 	s.t.Helper()
 	b := &Broker{of: s, addr: addr, token: token, stop: func() {}, Settings: server.Settings{
-		DataDir: s.t.TempDir(), Listen: "127.0.0.1:0", MetricsListen: daemontest.FreeAddr(s.t), Logger: slog.New(slog.NewTextHandler(s.t.Output(), nil)),
+		DataDir: s.t.TempDir(), Listen: daemontest.FreeAddr(s.t), MetricsListen: daemontest.FreeAddr(s.t), Logger: slog.New(slog.NewTextHandler(s.t.Output(), nil)),
 	}}
 	for _, fn := range append(adjust, AllowLoopback) {
 		fn(&b.Settings)
@@ -50,14 +50,14 @@ func (b *Broker) Stop() {
 	b.stop = func() {}
 }
 
-// Restart starts the broker again, on the same data.
+// Restart starts the broker again, on the same data and the same addresses.
 func (b *Broker) Restart() {
 	s := b.of
 	s.t.Helper()
 	if b.Stop(); s.binary == "" {
 		running, err := server.StartBroker(s.t.Context(), b.Settings, Must(client.New(client.Settings{Addr: b.addr, Token: b.token, HTTPClient: s.http})))
 		s.check(err)
-		b.URL, b.stop = running.URL(), func() { s.check(running.Stop()) }
+		b.URL, b.stop = running.URL(), s.stopper(running, b.Settings)
 		return
 	}
 	file := filepath.Join(s.t.TempDir(), "broker.yaml")

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"log/slog"
 	"net/http"
-	"strings"
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
@@ -94,10 +93,20 @@ func (s *Server) Restart() {
 	} else {
 		running, err := server.Start(s.t.Context(), s.Settings)
 		s.check(err)
-		s.URL, s.stop = running.URL(), func() { s.check(running.Stop()) }
+		s.URL, s.stop = running.URL(), s.stopper(running, s.Settings)
 	}
-	_, s.Settings.Listen, _ = strings.Cut(s.URL, "://")
 	s.t.Cleanup(s.Stop)
+}
+
+// stopper returns what stops a server in this process, and leaves its addresses free.
+func (s *Server) stopper(running *server.Server, settings server.Settings) func() {
+	return func() {
+		s.check(running.Stop())
+		daemontest.AwaitFree(s.t, settings.Listen)
+		if settings.MetricsListen != "" {
+			daemontest.AwaitFree(s.t, settings.MetricsListen)
+		}
+	}
 }
 
 func (s *Server) check(err error) {
