@@ -1,16 +1,22 @@
 package retention_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
+	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/daemontest"
+	"github.com/keywell-project/keywell/internal/retention"
 	"github.com/keywell-project/keywell/internal/server"
 	. "github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/sink"
+	"github.com/keywell-project/keywell/internal/store"
 )
 
 func TestAllOfThisOnPostgreSQL(t *testing.T) { daemontest.AgainOnPostgres(t) }
@@ -97,5 +103,43 @@ func TestABundlesVersionIsKeptForTwoYearsAfterItWasReplaced(t *testing.T) {
 		if versions := Must(s.Admin.BundleHistory(t.Context(), scope, client.Page{})).Versions; len(versions) != want {
 			t.Errorf("%s keeps %+v", scope, versions)
 		}
+	}
+}
+
+func TestARoundEndsThoughMoreLapsesAtEachOfItsSteps(t *testing.T) {
+	var clock Clock
+	s := Start(t, func(s *server.Settings) { s.Now = clock.Now })
+	s.AsAdmin("POST /v1/secret", `{"path":"db","values":{"v":1}}`, "Idempotency-Key", "first")
+	for version := range 10 {
+		s.Set("global", fmt.Sprintf(`{"k":%d}`, version+1))
+		clock.Skip(day)
+	}
+	s.Stop()
+
+	db := Must(store.Open(store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")}))
+	hasReceipt := func() bool { return Must(db.HasLapsedReceipts(t.Context(), clock.Now())) }
+	if !hasReceipt() {
+		t.Fatal("the write left no receipt")
+	}
+	// The first look at the clock finds one version outdated, and each later one another.
+	trimmer := retention.Trimmer{
+		Settings: retention.Settings{Events: day, BundleHistory: 9*day + day/2},
+		DB:       db, Sinks: new(sink.Service), Logger: s.Settings.Logger,
+		Now: func() time.Time {
+			clock.Skip(day)
+			return clock.Now()
+		},
+	}
+	ctx, stop := context.WithCancel(t.Context())
+	var running sync.WaitGroup
+	running.Go(func() { trimmer.Run(ctx) })
+	Eventually(t, "the round has got to the receipts", func() bool { return !hasReceipt() })
+	stop()
+	running.Wait()
+	WantCode(t, db.Close(), "")
+
+	s.Restart()
+	if versions := Must(s.Admin.BundleHistory(t.Context(), "global", client.Page{})).Versions; len(versions) != 9 {
+		t.Errorf("the round left %d versions of 10, and should have taken only the first", len(versions))
 	}
 }
