@@ -47,12 +47,12 @@ fixtures:
 	CI=true go test ./internal/storedformat -count 1 -run WrittenNow -write
 
 # BENCH picks benchmarks by name. Their data goes to /var/tmp, because /tmp may
-# be memory.
+# be memory. The server that they build is compiled as a release is.
 BENCH ?= .
 bench:
 	scripts/install-test-servers
 	scripts/install-test-servers etcd
-	TMPDIR=/var/tmp go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h $(BENCHFLAGS)
+	TMPDIR=/var/tmp CGO_ENABLED=0 GOFLAGS=-trimpath go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h $(BENCHFLAGS)
 
 $(GOLANGCI_LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
