@@ -15,6 +15,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/daemontest"
 	"github.com/keywell-project/keywell/internal/servertest"
 )
 
@@ -70,6 +71,7 @@ func (r rendering) reports(state api.ConsumerState, text string) {
 func (r rendering) reader() (*job, string) {
 	cmd := exec.CommandContext(r.t.Context(), "sh", "-c", `trap 'cat "$0"' HUP; echo ready; while :; do sleep 0.05; done`, r.out)
 	j := &job{t: r.t, cmd: cmd, lines: bufio.NewScanner(servertest.Must(cmd.StdoutPipe()))}
+	daemontest.RestoreSignals()
 	if err := cmd.Start(); err != nil {
 		r.t.Fatal(err)
 	}

@@ -62,6 +62,7 @@ func Start(t testing.TB, cmd *exec.Cmd) *Process {
 	t.Helper()
 	p := &Process{cmd: cmd, exited: make(chan struct{})}
 	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p, p, time.Second
+	RestoreSignals()
 	check(t, cmd.Start())
 	go func() {
 		_ = cmd.Wait() // Wait gives the status to those who ask

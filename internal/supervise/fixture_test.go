@@ -21,6 +21,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/keywell-project/keywell/internal/cli"
+	"github.com/keywell-project/keywell/internal/daemontest"
 	"github.com/keywell-project/keywell/internal/servertest"
 )
 
@@ -118,6 +119,7 @@ func start(t *testing.T, cmd *exec.Cmd) *job {
 
 func startOn(t *testing.T, cmd *exec.Cmd, input io.Writer, output io.Reader) *job {
 	t.Helper()
+	daemontest.RestoreSignals()
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
