@@ -9,10 +9,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"golang.org/x/time/rate"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/mirror"
 )
 
@@ -35,7 +35,7 @@ type throttles struct {
 	shed      tally
 	tenants   sync.Map // of *share, by id
 	once      sync.Once
-	addresses *otter.Cache[netip.Prefix, *rate.Limiter]
+	addresses *cache.Cache[netip.Prefix, *rate.Limiter]
 }
 
 // share is what one tenant is using.
@@ -106,11 +106,10 @@ func (g *Gate) Summarize(ctx context.Context) {
 // failures returns the allowance of an address, or of an IPv6 network.
 func (g *Gate) failures(address string) *rate.Limiter {
 	t := &g.throttles
-	t.once.Do(func() { t.addresses = otter.Must(&otter.Options[netip.Prefix, *rate.Limiter]{MaximumSize: 10_000}) })
+	t.once.Do(func() { t.addresses = cache.New(cache.Settings[netip.Prefix, *rate.Limiter]{Capacity: 10_000}) })
 	addr, _ := netip.ParseAddr(address)
 	network, _ := addr.Unmap().Prefix(min(64, addr.Unmap().BitLen()))
-	limiter, _ := t.addresses.SetIfAbsent(network, rate.NewLimiter(1, failureBurst))
-	return limiter
+	return t.addresses.SetIfAbsent(network, rate.NewLimiter(1, failureBurst))
 }
 
 func (g *Gate) tooManyFailures(address string) bool { return g.failures(address).TokensAt(g.Now()) < 1 }

@@ -49,8 +49,8 @@ type Alone struct {
 	timing
 	server  *client.Client
 	logger  *slog.Logger
-	permits *cache[permitKey, api.Permit]
-	loans   *cache[loanKey, api.Loan]
+	permits *answers[permitKey, api.Permit]
+	loans   *answers[loanKey, api.Loan]
 	heard   heard
 	redis   *redis.Link
 	spool   *spool
@@ -74,7 +74,7 @@ func NewAlone(settings AloneSettings) (*Alone, error) {
 	t := timing{cmp.Or(settings.CacheFor, time.Minute), *cmp.Or(settings.ServeStaleFor, new(5*time.Minute)), settings.Now, new(atomic.Bool)}
 	b := &Alone{
 		fetcher: newFetcher(guard, t.now), timing: t, server: settings.Server, logger: settings.Logger, redis: settings.Redis,
-		permits: newCache[permitKey, api.Permit](t), loans: newCache[loanKey, api.Loan](t),
+		permits: newAnswers[permitKey, api.Permit](t), loans: newAnswers[loanKey, api.Loan](t),
 	}
 	b.spool, err = openSpool(settings.Dir)
 	return b, err

@@ -8,9 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/cache"
 )
 
 const (
@@ -31,10 +30,10 @@ type entry[V any] struct {
 	renewing                atomic.Bool
 }
 
-// cache has what a broker that runs alone was told by the server.
-type cache[K comparable, V any] struct {
+// answers has what a broker that runs alone was told by the server.
+type answers[K comparable, V any] struct {
 	timing
-	entries *otter.Cache[K, *entry[V]]
+	entries *cache.Cache[K, *entry[V]]
 	// hits and misses count the uses that did not wait for a lookup, and those that did.
 	hits, misses atomic.Int64
 
@@ -57,11 +56,11 @@ type timing struct {
 	away *atomic.Bool
 }
 
-func newCache[K comparable, V any](t timing) *cache[K, V] {
-	return &cache[K, V]{timing: t, lookups: map[K]*lookup[V]{}, entries: otter.Must(&otter.Options[K, *entry[V]]{
-		MaximumWeight:    cacheBytes,
-		Weigher:          func(_ K, e *entry[V]) uint32 { return uint32(512 + e.size) },
-		ExpiryCalculator: otter.ExpiryWriting[K, *entry[V]](t.lifetime + t.staleFor),
+func newAnswers[K comparable, V any](t timing) *answers[K, V] {
+	return &answers[K, V]{timing: t, lookups: map[K]*lookup[V]{}, entries: cache.New(cache.Settings[K, *entry[V]]{
+		Capacity: cacheBytes,
+		Weight:   func(_ K, e *entry[V]) int { return 512 + e.size },
+		Lifetime: cache.For[*entry[V]](t.lifetime + t.staleFor),
 	})}
 }
 
@@ -82,8 +81,8 @@ func isOutage(err error) bool {
 }
 
 // get calls load once for all who miss an entry at the same time.
-func (c *cache[K, V]) get(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) (value V, err error) {
-	known, _ := c.entries.GetIfPresent(key)
+func (c *answers[K, V]) get(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) (value V, err error) {
+	known, _ := c.entries.Get(key)
 	now := c.now()
 	if known != nil && now.Before(known.endAt) && (now.Before(known.staleAt) || c.away.Load()) {
 		if c.hits.Add(1); !now.Before(known.renewAt) {
@@ -102,20 +101,20 @@ func (c *cache[K, V]) get(ctx context.Context, key K, load func(context.Context)
 		return l.entry.value, nil
 	}
 	// It is read again, for it may have been dropped meanwhile.
-	if known, _ = c.entries.GetIfPresent(key); known != nil && c.now().Before(known.endAt) {
+	if known, _ = c.entries.Get(key); known != nil && c.now().Before(known.endAt) {
 		return known.value, nil
 	}
 	return value, l.err
 }
 
 // renewSoon waits a moment, so that the lookup does not slow the call that prompted it.
-func (c *cache[K, V]) renewSoon(ctx context.Context, key K, known *entry[V], load func(context.Context) (*entry[V], error)) {
+func (c *answers[K, V]) renewSoon(ctx context.Context, key K, known *entry[V], load func(context.Context) (*entry[V], error)) {
 	if !known.renewing.Swap(true) {
 		time.AfterFunc(rand.N(renewalDelay), func() { c.lookUp(ctx, key, load) })
 	}
 }
 
-func (c *cache[K, V]) lookUp(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *lookup[V] {
+func (c *answers[K, V]) lookUp(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *lookup[V] {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l := c.lookups[key]
@@ -135,43 +134,43 @@ func (c *cache[K, V]) lookUp(ctx context.Context, key K, load func(context.Conte
 }
 
 // settle keeps a lookup's result, unless a drop has overtaken it.
-func (c *cache[K, V]) settle(key K, l *lookup[V]) {
+func (c *answers[K, V]) settle(key K, l *lookup[V]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.lookups[key] != l {
 		return
 	}
 	delete(c.lookups, key)
-	switch known, _ := c.entries.GetIfPresent(key); {
+	switch known, _ := c.entries.Get(key); {
 	case l.err == nil:
 		c.entries.Set(key, l.entry)
 	case !isOutage(l.err):
-		c.entries.Invalidate(key)
+		c.entries.Delete(key)
 	case known != nil:
 		c.entries.Set(key, &entry[V]{value: known.value, size: known.size, renewAt: c.now().Add(outageRest), staleAt: known.staleAt, endAt: known.endAt})
 	}
 }
 
 // renew looks an entry up again, and returns what the cache then has, or nil.
-func (c *cache[K, V]) renew(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *entry[V] {
+func (c *answers[K, V]) renew(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *entry[V] {
 	select {
 	case <-ctx.Done():
 	case <-c.lookUp(ctx, key, load).done:
 	}
-	known, _ := c.entries.GetIfPresent(key)
+	known, _ := c.entries.Get(key)
 	return known
 }
 
-func (c *cache[K, V]) drop(key K) {
+func (c *answers[K, V]) drop(key K) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.lookups, key)
-	c.entries.Invalidate(key)
+	c.entries.Delete(key)
 }
 
-func (c *cache[K, V]) dropAll() {
+func (c *answers[K, V]) dropAll() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	clear(c.lookups)
-	c.entries.InvalidateAll()
+	c.entries.Clear()
 }

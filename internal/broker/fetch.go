@@ -10,9 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/fetch"
 	"github.com/keywell-project/keywell/internal/syntax"
 )
@@ -125,15 +124,15 @@ type cachedReply struct {
 // fetcher carries orders out.
 type fetcher struct {
 	client  *fetch.Client
-	replies *otter.Cache[replyKey, cachedReply]
+	replies *cache.Cache[replyKey, cachedReply]
 	now     func() time.Time
 }
 
 func newFetcher(guard *fetch.Guard, now func() time.Time) *fetcher {
-	return &fetcher{fetch.NewClient(guard), otter.Must(&otter.Options[replyKey, cachedReply]{
-		MaximumWeight:    repliesBytes,
-		Weigher:          func(key replyKey, r cachedReply) uint32 { return uint32(256 + len(key.versions) + len(r.Data)) },
-		ExpiryCalculator: otter.ExpiryWritingFunc(func(e otter.Entry[replyKey, cachedReply]) time.Duration { return e.Value.ttl }),
+	return &fetcher{fetch.NewClient(guard), cache.New(cache.Settings[replyKey, cachedReply]{
+		Capacity: repliesBytes,
+		Weight:   func(key replyKey, r cachedReply) int { return 256 + len(key.versions) + len(r.Data) },
+		Lifetime: func(r cachedReply) time.Duration { return r.ttl },
 	}), now}
 }
 
@@ -179,7 +178,7 @@ func (f *fetcher) attempt(ctx context.Context, o *order, from lender, earlier lo
 	var key replyKey
 	if o.maxAge > 0 {
 		key = replyKey{from.tenant, from.since, used.String(), request.Digest()}
-		if cached, found := f.replies.GetIfPresent(key); found && f.now().Sub(cached.at) < o.maxAge {
+		if cached, found := f.replies.Get(key); found && f.now().Sub(cached.at) < o.maxAge {
 			cached.Cached = true
 			return fetch.Result{Fetched: cached.Fetched}, used, nil
 		}

@@ -25,7 +25,7 @@ type changeKey struct {
 // Change compares two results of a request. All the watchers that go the same way share the work.
 func (s *Service) Change(from, to *Result) (_ *Change, err error) {
 	key := changeKey{from.ETag, to.ETag, to.Revision}
-	change, known := s.changes.GetIfPresent(key)
+	change, known := s.changes.Get(key)
 	if known {
 		return change, nil
 	}

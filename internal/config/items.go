@@ -175,7 +175,7 @@ func (s *Service) open(key *seal.Key, v *store.BundleVersion) (items, error) {
 	if v == nil {
 		return nil, nil
 	}
-	list, found := s.opened.GetIfPresent(v.ETag)
+	list, found := s.opened.Get(v.ETag)
 	if found {
 		return list, nil
 	}

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/compact"
 	"github.com/keywell-project/keywell/internal/mirror"
@@ -87,7 +85,7 @@ func cacheKey(view *mirror.View, request syntax.Scope, req *Request) string {
 func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.Scope, req *Request) (_ *Result, err error) {
 	s.lookups.Add(1)
 	looking, key := span.Start(ctx, "result cache"), cacheKey(view, request, req)
-	m, known := s.merged.GetIfPresent(key)
+	m, known := s.merged.Get(key)
 	if !known {
 		m, err = s.mergeAnew(ctx, key, view, request, req)
 	}
@@ -99,14 +97,14 @@ func (s *Service) merge(ctx context.Context, view *mirror.View, request syntax.S
 
 // mergeAnew does the work once for all who are waiting for it.
 func (s *Service) mergeAnew(ctx context.Context, key string, view *mirror.View, request syntax.Scope, req *Request) (*merged, error) {
-	return s.merged.Get(ctx, key, otter.LoaderFunc[string, *merged](func(context.Context, string) (*merged, error) {
+	return s.merged.Load(ctx, key, func(context.Context, string) (*merged, error) {
 		s.merges.Add(1)
 		st, err := s.stackOf(view, request)
 		if err != nil {
 			return nil, err
 		}
 		return st.merge(req)
-	}))
+	})
 }
 
 func (st stack) merge(req *Request) (*merged, error) {

@@ -4,9 +4,8 @@ import (
 	"context"
 	"sync/atomic"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/secret"
@@ -27,9 +26,9 @@ const (
 type Service struct {
 	gate    *access.Gate
 	secrets *secret.Service
-	opened  *otter.Cache[string, items]
-	merged  *otter.Cache[string, *merged]
-	changes *otter.Cache[changeKey, *Change]
+	opened  *cache.Cache[string, items]
+	merged  *cache.Cache[string, *merged]
+	changes *cache.Cache[changeKey, *Change]
 	parsing chan struct{}
 	// These count what [Counts] has.
 	lookups, merges, errors, warnings atomic.Int64
@@ -57,26 +56,25 @@ func New(gate *access.Gate, secrets *secret.Service, reviewed []string) *Service
 		secrets:  secrets,
 		reviewed: reviewed,
 		parsing:  make(chan struct{}, 1),
-		opened: otter.Must(&otter.Options[string, items]{
-			MaximumWeight: openedBytes,
-			Weigher:       func(_ string, list items) uint32 { return uint32(list.size()) },
+		opened: cache.New(cache.Settings[string, items]{
+			Capacity: openedBytes,
+			Weight:   func(_ string, list items) int { return list.size() },
 		}),
-		merged: otter.Must(&otter.Options[string, *merged]{
-			MaximumWeight: mergedBytes,
-			Logger:        &otter.NoopLogger{},
-			Weigher:       func(key string, m *merged) uint32 { return uint32(len(key) + m.size()) },
+		merged: cache.New(cache.Settings[string, *merged]{
+			Capacity: mergedBytes,
+			Weight:   func(key string, m *merged) int { return len(key) + m.size() },
 		}),
-		changes: otter.Must(&otter.Options[changeKey, *Change]{
-			MaximumWeight: changeBytes,
-			Weigher:       func(_ changeKey, c *Change) uint32 { return uint32(512 + 3*len(c.Encoded)) },
+		changes: cache.New(cache.Settings[changeKey, *Change]{
+			Capacity: changeBytes,
+			Weight:   func(_ changeKey, c *Change) int { return 512 + 3*len(c.Encoded) },
 		}),
 	}
 	secrets.Index = s
 	gate.Mirror.After(func(step mirror.Step) {
 		if step.Reloaded { // as after a tenant's deletion
-			s.opened.InvalidateAll()
-			s.merged.InvalidateAll()
-			s.changes.InvalidateAll()
+			s.opened.Clear()
+			s.merged.Clear()
+			s.changes.Clear()
 		}
 	})
 	return s

@@ -60,7 +60,7 @@ func (h *Hub) Ack(ctx context.Context, c *access.Caller, ack api.Ack) (struct{},
 		}
 		sealed := h.roster.ack(id, v, ack.Status == api.AckApplied)
 		// Whoever waits for this answer then need not open it.
-		if known, ok := h.opened.GetIfPresent(id); ok && ack.Status == api.AckApplied {
+		if known, ok := h.opened.Get(id); ok && ack.Status == api.AckApplied {
 			h.opened.Set(id, &consumer{id: known.id, watch: known.watch, applied: v, sealed: [...][]byte{known.sealed[0], sealed, nil}})
 		}
 		return none, nil
@@ -81,7 +81,7 @@ func checkAck(ack api.Ack) error {
 
 func (h *Hub) versionsOf(ctx context.Context, req *config.Request, eTag string) []api.HeldSecret {
 	key := resultKey{req.Save().Scope.Tenant, eTag}
-	versions, known := h.versions.GetIfPresent(key)
+	versions, known := h.versions.Get(key)
 	if !known {
 		// Another node may have sent it.
 		if result, err := h.config.Evaluate(ctx, req); err == nil && result.ETag == eTag {
@@ -119,7 +119,7 @@ type standing struct {
 // thousands of consumers many times.
 func (h *Hub) open(row *store.Consumer) (*consumer, error) {
 	sealed := [...][]byte{row.Watch, row.Applied, row.Failed}
-	known, ok := h.opened.GetIfPresent(row.ID)
+	known, ok := h.opened.Get(row.ID)
 	if ok && slices.EqualFunc(known.sealed[:], sealed[:], bytes.Equal) {
 		return known, nil
 	}

@@ -7,10 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/config"
 	"github.com/keywell-project/keywell/internal/mirror"
@@ -34,11 +33,11 @@ type Hub struct {
 	closing   chan struct{}
 
 	secrets  *secret.Service
-	reaches  *otter.Cache[store.Head, *reach]
+	reaches  *cache.Cache[store.Head, *reach]
 	crew     crew
 	roster   *roster
-	opened   *otter.Cache[string, *consumer]
-	versions *otter.Cache[resultKey, []api.HeldSecret]
+	opened   *cache.Cache[string, *consumer]
+	versions *cache.Cache[resultKey, []api.HeldSecret]
 
 	mu     sync.Mutex
 	topics map[topic]map[*Stream]struct{}
@@ -62,11 +61,11 @@ func NewHub(gate *access.Gate, service *config.Service, secrets *secret.Service,
 	m := gate.Mirror
 	h := &Hub{
 		gate: gate, config: service, mirror: m, heartbeat: heartbeat, now: gate.Now, startedAt: gate.Now(), roster: newRoster(gate), secrets: secrets,
-		reaches: otter.Must(&otter.Options[store.Head, *reach]{MaximumSize: 16, ExpiryCalculator: otter.ExpiryWriting[store.Head, *reach](time.Minute)}),
-		opened:  otter.Must(&otter.Options[string, *consumer]{MaximumSize: 20_000}),
-		versions: otter.Must(&otter.Options[resultKey, []api.HeldSecret]{
-			MaximumWeight: 100_000,
-			Weigher:       func(_ resultKey, versions []api.HeldSecret) uint32 { return uint32(len(versions)) },
+		reaches: cache.New(cache.Settings[store.Head, *reach]{Capacity: 16, Lifetime: cache.For[*reach](time.Minute)}),
+		opened:  cache.New(cache.Settings[string, *consumer]{Capacity: 20_000}),
+		versions: cache.New(cache.Settings[resultKey, []api.HeldSecret]{
+			Capacity: 100_000,
+			Weight:   func(_ resultKey, versions []api.HeldSecret) int { return len(versions) },
 		}),
 		closing: make(chan struct{}), topics: map[topic]map[*Stream]struct{}{},
 	}

@@ -76,7 +76,7 @@ func (h *Hub) reachOf(ctx context.Context, revision int64) (*reach, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if known, found := h.reaches.GetIfPresent(before.Head); found {
+	if known, found := h.reaches.Get(before.Head); found {
 		return known, nil
 	}
 	events, err := h.mirror.Events(ctx, before)

@@ -14,9 +14,9 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
-	"github.com/maypok86/otter/v2"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/seal"
 )
 
@@ -78,13 +78,13 @@ func (i Issuer) check() error {
 // OIDC verifies JWTs.
 type OIDC struct {
 	providers []*provider
-	known     *otter.Cache[[sha256.Size]byte, *Identity]
+	known     *cache.Cache[[sha256.Size]byte, *Identity]
 }
 
 // NewOIDC checks the issuers' settings. It keeps their keys in dir, sealed, and
 // does not call them.
 func NewOIDC(issuers []Issuer, dir string, root *seal.Root, log *slog.Logger) (*OIDC, error) {
-	o := &OIDC{known: otter.Must(&otter.Options[[sha256.Size]byte, *Identity]{MaximumSize: knownLimit})}
+	o := &OIDC{known: cache.New(cache.Settings[[sha256.Size]byte, *Identity]{Capacity: knownLimit})}
 	for i, issuer := range issuers {
 		p, err := newProvider(issuer, dir, root, log)
 		if err != nil {
@@ -121,7 +121,7 @@ func IsJWT(text string) bool { return strings.HasPrefix(text, "ey") && strings.C
 // SHA-256 of text. If patient, it waits for the keys to be fetched again when
 // none fits.
 func (o *OIDC) Verify(ctx context.Context, text string, hash [sha256.Size]byte, now func() time.Time, patient bool) (*Identity, error) {
-	if identity, known := o.known.GetIfPresent(hash); known && identity.Trusted() {
+	if identity, known := o.known.Get(hash); known && identity.Trusted() {
 		return identity, nil
 	}
 	if len(text) > maxJWT {

@@ -13,7 +13,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"github.com/spiffe/go-spiffe/v2/bundle/spiffebundle"
 	"github.com/spiffe/go-spiffe/v2/bundle/x509bundle"
 	"github.com/spiffe/go-spiffe/v2/spiffeid"
@@ -21,6 +20,7 @@ import (
 	"github.com/spiffe/go-spiffe/v2/workloadapi"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/cache"
 )
 
 const (
@@ -51,12 +51,12 @@ type TLS struct {
 
 	certificate atomic.Pointer[tls.Certificate]
 	bundle      atomic.Pointer[x509bundle.Bundle]
-	known       *otter.Cache[[sha256.Size]byte, *Identity]
+	known       *cache.Cache[[sha256.Size]byte, *Identity]
 }
 
 // OpenTLS reads the files, or waits for the Workload API's first answer.
 func OpenTLS(ctx context.Context, settings TLSSettings, log *slog.Logger) (_ *TLS, err error) {
-	t := &TLS{TLSSettings: settings, log: log, known: otter.Must(&otter.Options[[sha256.Size]byte, *Identity]{MaximumSize: knownLimit})}
+	t := &TLS{TLSSettings: settings, log: log, known: cache.New(cache.Settings[[sha256.Size]byte, *Identity]{Capacity: knownLimit})}
 	switch spiffe := t.BundleFile != "" || t.Socket != ""; {
 	case (t.CertFile == "") != (t.KeyFile == ""), t.CertFile == "" && t.Socket == "":
 		return nil, errors.New("tls needs certFile and keyFile, or spiffeSocket")
@@ -175,7 +175,7 @@ func (t *TLS) Config() *tls.Config {
 // its expiry.
 func (t *TLS) Verify(chain []*x509.Certificate, now func() time.Time) (*Identity, error) {
 	hash := sha256.Sum256(chain[0].Signature)
-	if identity, known := t.known.GetIfPresent(hash); known && identity.leaf.Equal(chain[0]) && identity.Trusted() {
+	if identity, known := t.known.Get(hash); known && identity.leaf.Equal(chain[0]) && identity.Trusted() {
 		return identity, nil
 	}
 	id, err := x509svid.IDFromCert(chain[0])

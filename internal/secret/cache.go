@@ -5,8 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/redis"
@@ -31,61 +30,53 @@ type cacheKey struct {
 	bare bool
 }
 
-// cache keeps recently read secrets. The change log evicts them.
-type cache struct {
+// heldCache keeps recently read secrets. The change log evicts them.
+type heldCache struct {
 	db      *store.DB
 	mirror  *mirror.Mirror
 	shared  *sharedTier // nil without Redis
-	entries atomic.Pointer[otter.Cache[cacheKey, *Held]]
+	entries *cache.Cache[cacheKey, *Held]
 	// These count the lookups, and those that became loads.
 	lookups, fromRedis, fromDatabase atomic.Int64
 }
 
-func newCache(db *store.DB, m *mirror.Mirror, link *redis.Link) *cache {
-	c := &cache{db: db, mirror: m}
+func newCache(db *store.DB, m *mirror.Mirror, link *redis.Link) *heldCache {
+	c := &heldCache{db: db, mirror: m, entries: cache.New(cache.Settings[cacheKey, *Held]{Capacity: cacheBytes, Weight: weigh})}
 	if link != nil {
 		c.shared = newSharedTier(link, m)
 		m.Before(c.shared.note)
 	}
-	c.reset()
 	m.Before(c.evict)
 	return c
 }
 
-func (c *cache) reset() {
-	c.entries.Store(otter.Must(&otter.Options[cacheKey, *Held]{
-		MaximumWeight: cacheBytes,
-		Logger:        &otter.NoopLogger{},
-		Weigher: func(key cacheKey, held *Held) uint32 {
-			size := entryOverhead + 2*len(key.path)
-			if held.version != nil {
-				size += len(held.version.Sealed)
-			}
-			return uint32(size)
-		},
-	}))
+func weigh(key cacheKey, held *Held) int {
+	size := entryOverhead + 2*len(key.path)
+	if held.version != nil {
+		size += len(held.version.Sealed)
+	}
+	return size
 }
 
 // evict also discards a load that is under way, so a fill that races with a
 // write never installs the old value.
-func (c *cache) evict(step mirror.Step) {
+func (c *heldCache) evict(step mirror.Step) {
 	if step.Reloaded {
-		c.reset()
+		c.entries.Clear()
 	}
-	entries := c.entries.Load()
 	for _, entry := range step.Entries {
 		for _, event := range entry.Events {
 			if event.Type.Subject() == changelog.Secret {
 				// In this order, for the bare entry is filled from the other.
-				entries.Invalidate(cacheKey{tenant: event.Tenant, path: event.Resource})
-				entries.Invalidate(cacheKey{tenant: event.Tenant, path: event.Resource, bare: true})
+				c.entries.Delete(cacheKey{tenant: event.Tenant, path: event.Resource})
+				c.entries.Delete(cacheKey{tenant: event.Tenant, path: event.Resource, bare: true})
 			}
 		}
 	}
 }
 
 // get returns a version, which 0 makes the current one.
-func (c *cache) get(ctx context.Context, tenant, path string, number int, bare bool) (*Held, error) {
+func (c *heldCache) get(ctx context.Context, tenant, path string, number int, bare bool) (*Held, error) {
 	current, err := c.lookUp(ctx, cacheKey{tenant: tenant, path: path, bare: bare})
 	if err != nil || number == 0 || current.secret == nil || number == current.secret.CurrentVersion {
 		return current, err
@@ -93,10 +84,10 @@ func (c *cache) get(ctx context.Context, tenant, path string, number int, bare b
 	return c.lookUp(ctx, cacheKey{tenant, path, number, current.Since, bare})
 }
 
-func (c *cache) lookUp(ctx context.Context, key cacheKey) (*Held, error) {
+func (c *heldCache) lookUp(ctx context.Context, key cacheKey) (*Held, error) {
 	c.lookups.Add(1)
 	looking := span.Start(ctx, "secret cache")
-	held, err := c.entries.Load().Get(ctx, key, c)
+	held, err := c.entries.Load(ctx, key, c.load)
 	if looking.End(err) != nil {
 		return nil, err
 	}
@@ -106,14 +97,14 @@ func (c *cache) lookUp(ctx context.Context, key cacheKey) (*Held, error) {
 	return held, err
 }
 
-// Load reads an entry for everyone who is waiting for it, so the first one's
+// load reads an entry for everyone who is waiting for it, so the first one's
 // leaving does not end it.
-func (c *cache) Load(ctx context.Context, key cacheKey) (held *Held, err error) {
+func (c *heldCache) load(ctx context.Context, key cacheKey) (held *Held, err error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loadTimeout)
 	defer cancel()
 	if key.bare {
 		key.bare = false
-		held, err = c.entries.Load().Get(ctx, key, c)
+		held, err = c.entries.Load(ctx, key, c.load)
 		return held.Bare(), err
 	}
 	if c.shared != nil {
@@ -133,7 +124,7 @@ func (c *cache) Load(ctx context.Context, key cacheKey) (held *Held, err error) 
 }
 
 // read takes one query for a version that exists, and a transaction to tell what is absent.
-func (c *cache) read(ctx context.Context, key cacheKey) (held *Held, err error) {
+func (c *heldCache) read(ctx context.Context, key cacheKey) (held *Held, err error) {
 	err = c.db.LookUpNearby(ctx, func(r store.Reader) error {
 		held, err = holdPresent(ctx, r, key.tenant, key.path, key.number)
 		return err
@@ -146,9 +137,4 @@ func (c *cache) read(ctx context.Context, key cacheKey) (held *Held, err error) 
 		return err
 	})
 	return held, err
-}
-
-// Reload completes otter's Loader; entries are never refreshed.
-func (c *cache) Reload(ctx context.Context, key cacheKey, _ *Held) (*Held, error) {
-	return c.Load(ctx, key)
 }

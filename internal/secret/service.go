@@ -45,7 +45,7 @@ type Service struct {
 	gate      *access.Gate
 	vaults    Vaults
 	delays    Delays
-	cache     *cache
+	cache     *heldCache
 	fetched   *fetched
 	unmanaged *unmanaged
 	reads     reads

@@ -6,11 +6,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/access"
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/changelog"
 	"github.com/keywell-project/keywell/internal/mirror"
 	"github.com/keywell-project/keywell/internal/seal"
@@ -31,7 +31,7 @@ const (
 // did not write. A node that finds one changed tells the change log.
 type unmanaged struct {
 	*Service
-	entries *otter.Cache[entryKey, *polled]
+	entries *cache.Cache[entryKey, *polled]
 }
 
 type entryKey struct{ vault, entry, version string }
@@ -57,16 +57,15 @@ type sighting struct {
 }
 
 func newUnmanaged(s *Service) *unmanaged {
-	u := &unmanaged{s, otter.Must(&otter.Options[entryKey, *polled]{
-		MaximumWeight: 32 << 20,
-		Weigher:       func(_ entryKey, p *polled) uint32 { return uint32(2*entryOverhead + len(p.sealed)) },
-		Logger:        &otter.NoopLogger{},
+	u := &unmanaged{s, cache.New(cache.Settings[entryKey, *polled]{
+		Capacity: 32 << 20,
+		Weight:   func(_ entryKey, p *polled) int { return 2*entryOverhead + len(p.sealed) },
 	})}
 	s.gate.Mirror.Before(func(step mirror.Step) {
 		for _, entry := range step.Entries {
 			for _, event := range entry.Events {
 				if vault, name, _ := strings.Cut(event.Resource, "/"); event.Type == changelog.EntryChanged {
-					u.entries.Invalidate(entryKey{vault: vault, entry: name})
+					u.entries.Delete(entryKey{vault: vault, entry: name})
 				}
 			}
 		}
@@ -104,7 +103,7 @@ func (s *Service) HoldEntries(ctx context.Context, tenant string, refs []syntax.
 		key := entryKey{ref.Vault, entry, ref.Pinned()}
 		if err != nil {
 			held[i] = &Held{path: ref.Vault + "/" + ref.Path, outside: &sighting{state: "refused", err: err}}
-		} else if p, found := s.unmanaged.entries.GetIfPresent(key); found {
+		} else if p, found := s.unmanaged.entries.Get(key); found {
 			held[i] = p.hold()
 		} else {
 			err = api.Errorf(api.CodeUpstream, "the vault %s has not answered yet", ref.Vault)
@@ -128,7 +127,7 @@ func (u *unmanaged) await(ctx context.Context, bare bool, held []*Held, missing 
 		key := held[i].outside.key
 		go func() {
 			slots <- struct{}{}
-			p, _ := u.entries.Get(context.WithoutCancel(ctx), key, otter.LoaderFunc[entryKey, *polled](u.load))
+			p, _ := u.entries.Load(context.WithoutCancel(ctx), key, u.load)
 			<-slots
 			loaded <- func() { held[i] = p.hold() }
 		}()
@@ -181,16 +180,11 @@ func (u *unmanaged) run(ctx context.Context) {
 
 func (u *unmanaged) poll(ctx context.Context, key entryKey, last *polled) {
 	if time.Since(time.Unix(last.used.Load(), 0)) > inUseFor {
-		u.entries.Invalidate(key)
+		u.entries.Delete(key)
 		return
 	}
 	seen := u.look(ctx, key, last.sighting)
-	u.entries.ComputeIfPresent(key, func(present *polled) (*polled, otter.ComputeOp) {
-		if present != last {
-			return nil, otter.CancelOp
-		}
-		return &polled{seen, last.used}, otter.WriteOp
-	})
+	u.entries.Replace(key, &polled{seen, last.used}, func(present *polled) bool { return present == last })
 	if seen.state == last.state {
 		return
 	}

@@ -10,9 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/cache"
 	"github.com/keywell-project/keywell/internal/seal"
 	"github.com/keywell-project/keywell/internal/syntax"
 	"github.com/keywell-project/keywell/internal/vault"
@@ -99,14 +98,13 @@ func (v *outsideVault) reach(tenant, entry string) (string, error) {
 const fetchedFor = 30 * time.Second
 
 // fetched keeps what was read from outside vaults, sealed, by vault and entry.
-type fetched = otter.Cache[string, []byte]
+type fetched = cache.Cache[string, []byte]
 
 func newFetched() *fetched {
-	return otter.Must(&otter.Options[string, []byte]{
-		MaximumWeight:    32 << 20,
-		Weigher:          func(name string, sealed []byte) uint32 { return uint32(entryOverhead + len(name) + len(sealed)) },
-		ExpiryCalculator: otter.ExpiryWriting[string, []byte](fetchedFor),
-		Logger:           &otter.NoopLogger{},
+	return cache.New(cache.Settings[string, []byte]{
+		Capacity: 32 << 20,
+		Weight:   func(name string, sealed []byte) int { return entryOverhead + len(name) + len(sealed) },
+		Lifetime: cache.For[[]byte](fetchedFor),
 	})
 }
 
@@ -118,7 +116,7 @@ func (s *Service) fetch(ctx context.Context, vaultName, entry string, hash []byt
 		return nil, api.Errorf(api.CodeUnavailable, "%v", err)
 	}
 	key, place := s.gate.Mirror.View().SharedKey, seal.At("fetched", 0, vaultName, entry)
-	sealed, err := s.fetched.Get(ctx, vaultName+"/"+entry, otter.LoaderFunc[string, []byte](func(ctx context.Context, _ string) ([]byte, error) {
+	sealed, err := s.fetched.Load(ctx, vaultName+"/"+entry, func(ctx context.Context, _ string) ([]byte, error) {
 		got, err := v.Get(context.WithoutCancel(ctx), entry, "")
 		switch found := sha256.Sum256(got.Values); {
 		case api.CodeOf(err) == api.CodeNotFound:
@@ -127,7 +125,7 @@ func (s *Service) fetch(ctx context.Context, vaultName, entry string, hash []byt
 			return nil, api.Errorf(api.CodeUpstream, "the entry %s of the vault %s was changed there: put the new value through Keywell", entry, vaultName)
 		}
 		return key.Seal(got.Values, place), err
-	}))
+	})
 	if err != nil {
 		return nil, err
 	}

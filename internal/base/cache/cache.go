@@ -1,0 +1,84 @@
+// Package cache has the bounded in-memory cache that the whole server uses.
+//
+// The generic type is a thin cover over one core that is not generic. The compiler
+// builds a generic library again in every package that can reach a field of its
+// type, which for this one is tens of megabytes each time.
+package cache
+
+import (
+	"context"
+	"iter"
+	"time"
+)
+
+// Settings bound a cache. Only Capacity is required.
+type Settings[K comparable, V any] struct {
+	// Capacity is the most that the weights of all entries add up to.
+	Capacity int
+	// Weight is that of an entry, usually its size in bytes. Without it each weighs 1.
+	Weight func(K, V) int
+	// Lifetime is how long an entry lasts after it was stored. Without it, it lasts until it is evicted.
+	Lifetime func(V) time.Duration
+}
+
+// Cache is safe for concurrent use. When it is full, it evicts the entries that are least likely to be used.
+type Cache[K comparable, V any] struct{ core core }
+
+// New returns an empty cache.
+func New[K comparable, V any](s Settings[K, V]) *Cache[K, V] {
+	settings := coreSettings{capacity: s.Capacity}
+	if s.Weight != nil {
+		settings.weight = func(key, value any) int { return s.Weight(key.(K), value.(V)) }
+	}
+	if s.Lifetime != nil {
+		settings.lifetime = func(value any) time.Duration { return s.Lifetime(value.(V)) }
+	}
+	return &Cache[K, V]{newCore(settings)}
+}
+
+// For returns a [Settings.Lifetime] that is the same for every entry.
+func For[V any](lifetime time.Duration) func(V) time.Duration {
+	return func(V) time.Duration { return lifetime }
+}
+
+// Get returns an entry, if the cache has it.
+func (c *Cache[K, V]) Get(key K) (V, bool) {
+	found, ok := c.core.get(key)
+	value, _ := found.(V)
+	return value, ok
+}
+
+// Load returns an entry, and calls load if the cache lacks it. Callers who miss the same key
+// at the same time share one call. An error is returned to all of them, and is not kept.
+func (c *Cache[K, V]) Load(ctx context.Context, key K, load func(context.Context, K) (V, error)) (V, error) {
+	if value, ok := c.Get(key); ok {
+		return value, nil
+	}
+	loaded, err := c.core.load(ctx, key, func(ctx context.Context) (any, error) { return load(ctx, key) })
+	value, _ := loaded.(V)
+	return value, err
+}
+
+// Set stores an entry.
+func (c *Cache[K, V]) Set(key K, value V) { c.core.set(key, value) }
+
+// SetIfAbsent stores an entry unless the key has one, and returns the one that it then has.
+func (c *Cache[K, V]) SetIfAbsent(key K, value V) V { return c.core.setIfAbsent(key, value).(V) }
+
+// Replace stores an entry only if the key has one for which current holds.
+func (c *Cache[K, V]) Replace(key K, value V, current func(V) bool) {
+	c.core.replace(key, value, func(present any) bool { return current(present.(V)) })
+}
+
+// Delete removes an entry. The result of a load that is under way for the key is not stored.
+func (c *Cache[K, V]) Delete(key K) { c.core.delete(key) }
+
+// Clear is [Cache.Delete] for every key.
+func (c *Cache[K, V]) Clear() { c.core.clear() }
+
+// All yields the entries in no order. The cache may be changed meanwhile.
+func (c *Cache[K, V]) All() iter.Seq2[K, V] {
+	return func(yield func(K, V) bool) {
+		c.core.each(func(key, value any) bool { return yield(key.(K), value.(V)) })
+	}
+}
