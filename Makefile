@@ -44,7 +44,7 @@ dist:
 # Writes the test data of the current stored format.
 fixtures:
 	scripts/install-test-servers initdb
-	CI=true go test ./internal/storedformat -count 1 -run WrittenNow -write
+	CI=true go test ./test/storedformat -count 1 -run WrittenNow -write
 
 # BENCH picks benchmarks by name. Their data goes to /var/tmp, because /tmp may
 # be memory. The server that they build is compiled as a release is.

@@ -147,7 +147,8 @@ func (l *Live) acknowledge() {
 			return
 		}
 		ack, stream := l.nextAck()
-		if again = nil; ack.ETag == "" || stream == sentIn && ack.ETag == sent.ETag && ack.Revision == sent.Revision && ack.Error == sent.Error {
+		again = nil
+		if ack.ETag == "" || stream == sentIn && ack.ETag == sent.ETag && ack.Revision == sent.Revision && ack.Error == sent.Error {
 			continue
 		}
 		ack.Query = l.query

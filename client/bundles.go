@@ -74,7 +74,9 @@ func (c *Client) apply(ctx context.Context, req api.ChangeSet, dryRun bool) (api
 	for i := range req.Bundles {
 		req.Bundles[i].IfMatch = cmp.Or(req.Bundles[i].IfMatch, "*")
 	}
-	return call[api.ChangeSetWritten](ctx, c, request{method: http.MethodPost, path: "/v1/changes", params: dryRunParams(dryRun), body: req})
+	return call[api.ChangeSetWritten](ctx, c, request{
+		method: http.MethodPost, path: "/v1/changes", params: dryRunParams(dryRun), body: req,
+	})
 }
 
 // GetBundle returns a version of a bundle, which 0 makes the current one.

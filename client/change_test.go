@@ -9,7 +9,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 type pool struct {
@@ -48,7 +48,8 @@ func TestACallbackGetsThePresentStateAndThenTheKeysThatChanged(t *testing.T) {
 	}
 
 	s.Put("db", `{"password": "two"}`)
-	if rotated := receive(t, changes); !slices.Equal(rotated.Keys, []string{"db.password"}) || !rotated.Touches("db") || rotated.Touches("dbx") {
+	if rotated := receive(t, changes); !slices.Equal(rotated.Keys, []string{"db.password"}) || !rotated.Touches("db") ||
+		rotated.Touches("dbx") {
 		t.Errorf("after a rotation: %v", rotated)
 	}
 	s.Put("db", `{"password": "two"}`)
@@ -85,7 +86,8 @@ func TestARefusedChangeIsUndoneAndNeverVisible(t *testing.T) {
 			s.Set("global", `{"size": 2}`)
 			p.awaitTrouble(errRefused.Error())
 			expectSteps(t, steps, "a 1>2", "b 1>2", "picky 1>2", "b 2>1", "a 2>1")
-			if p.expect("size", "1"); bound.Get().Size != 1 {
+			p.expect("size", "1")
+			if bound.Get().Size != 1 {
 				t.Errorf("the binding took the refused change: %+v", bound.Get())
 			}
 
@@ -119,7 +121,8 @@ func TestAChangeThatDoesNotBindReachesNoCallback(t *testing.T) {
 		t.Errorf("status %+v, binding %+v", status, bound.Get())
 	}
 	undone := s.Set("global", `{"size": 1}`)
-	if p.awaitHealthy(); p.Snapshot().Revision() != undone.Revision {
+	p.awaitHealthy()
+	if p.Snapshot().Revision() != undone.Revision {
 		t.Errorf("got %v, want the revision %d", p.Snapshot(), undone.Revision)
 	}
 }
@@ -180,7 +183,8 @@ func TestCloseCancelsARunningCallbackAndWaitsForIt(t *testing.T) {
 	})
 	s.Set("global", `{"size": 2}`)
 	receive(t, running)
-	if p.Close(); !returned || len(p.statuses) != 0 {
+	p.Close()
+	if !returned || len(p.statuses) != 0 {
 		t.Errorf("the callback returned: %t; closing made %d reports", returned, len(p.statuses))
 	}
 }

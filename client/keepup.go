@@ -53,7 +53,8 @@ func (l *Live) keepUp(latest <-chan watched, cached bool) {
 		case <-l.life.Done():
 			return
 		}
-		if again = nil; k.want.revoked != nil {
+		again = nil
+		if k.want.revoked != nil {
 			k.refused, k.refusal = nil, nil
 			l.drop(k.want.revoked)
 		} else if settled, err := k.catchUp(); !settled {
@@ -113,7 +114,8 @@ func (k *keeper) fetch() (*Snapshot, error) {
 		return &Snapshot{values: current.values, eTag: current.eTag, revision: revision}, nil
 	case !k.want.hasReferences() && k.want.Revision >= max(current.revision, k.floor):
 		return newSnapshot(k.want.Resolved), nil
-	case k.agreed.ETag == current.eTag && k.agreed.secretChanges == k.want.secretChanges && k.want.Revision >= max(current.revision, k.floor) &&
+	case k.agreed.ETag == current.eTag && k.agreed.secretChanges == k.want.secretChanges &&
+		k.want.Revision >= max(current.revision, k.floor) &&
 		!k.unchecked && len(current.withheld()) == 0:
 		// Only plain values have changed, so no secret need be read again.
 		next := newSnapshot(k.want.Resolved)

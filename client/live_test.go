@@ -17,7 +17,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/server"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func TestLiveFollowsAddedChangedAndRemovedKeys(t *testing.T) {
@@ -36,7 +36,8 @@ func TestLiveFollowsAddedChangedAndRemovedKeys(t *testing.T) {
 	p.await("odd/~1key", "x")
 	resolved, err := s.Admin.Resolve(t.Context(), api.Query{}, client.ResolveOptions{})
 	check(t, err)
-	if got := p.Snapshot(); !slices.Equal(got.Keys(), []string{"a", "odd/~1key"}) || got.Revision() != written.Revision || got.ETag() != resolved.ETag {
+	if got := p.Snapshot(); !slices.Equal(got.Keys(), []string{"a", "odd/~1key"}) || got.Revision() != written.Revision ||
+		got.ETag() != resolved.ETag {
 		t.Errorf("got %v with the ETag %s, want what the server resolves: %+v", got, got.ETag(), resolved)
 	}
 	if a, _ := client.Get[int](first, "a"); a != 1 {
@@ -231,7 +232,8 @@ func TestReadersSeeWholeRevisionsInOrderWhileWritesRace(t *testing.T) {
 				if copied, err := client.Get[int](snapshot, "copy"); err != nil || copied != n || n < seen {
 					t.Errorf("after %d came %d with the copy %d, %v", seen, n, copied, err)
 				}
-				if seen = n; seen < last {
+				seen = n
+				if seen < last {
 					<-snapshot.Outdated()
 				}
 			}

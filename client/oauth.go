@@ -53,7 +53,8 @@ func (o OAuth) check() error {
 
 func checkProviderURL(text string) error {
 	u, err := url.Parse(text)
-	if err == nil && u.Host != "" && (u.Scheme == "https" || u.Scheme == "http" && (u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback())) {
+	if err == nil && u.Host != "" &&
+		(u.Scheme == "https" || u.Scheme == "http" && (u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback())) {
 		return nil
 	}
 	return fmt.Errorf("%q must be an https:// URL, for the client's secret goes there", text)
@@ -109,7 +110,8 @@ func (g *grant) renew(ctx context.Context, r *renewal) {
 
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.renewal = nil; err != nil {
+	g.renewal = nil
+	if err != nil {
 		r.err, g.renewAt = fmt.Errorf("getting a token: %w", err), time.Now().Add(renewalRest)
 		return
 	}
@@ -149,7 +151,8 @@ func (o OAuth) fetch(ctx context.Context) (token string, lifetime time.Duration,
 	if reply.Token == "" {
 		return "", 0, fmt.Errorf("%s sent no token", endpoint)
 	}
-	if lifetime, _ = time.ParseDuration(reply.Lifetime.String() + "s"); lifetime <= 0 {
+	lifetime, _ = time.ParseDuration(reply.Lifetime.String() + "s")
+	if lifetime <= 0 {
 		lifetime = assumedLifetime
 	}
 	return reply.Token, lifetime, nil

@@ -10,10 +10,10 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/daemontest"
-	"github.com/keywell-project/keywell/internal/identity"
+	"github.com/keywell-project/keywell/internal/core/authn"
 	"github.com/keywell-project/keywell/internal/server"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 // oauthServer returns settings for the client-credentials grant, and a channel
@@ -22,7 +22,7 @@ func oauthServer(t *testing.T, lifetime int) (*servertest.Server, *daemontest.Pr
 	t.Parallel()
 	const audience = "https://keywell.example"
 	p := daemontest.OIDC(t, func(p *daemontest.Provider) { p.Lifetime = lifetime })
-	s := servertest.Start(t, func(s *server.Settings) { s.OIDC = []identity.Issuer{{Issuer: p.Issuer, Audience: audience}} })
+	s := servertest.Start(t, func(s *server.Settings) { s.OIDC = []authn.Issuer{{Issuer: p.Issuer, Audience: audience}} })
 	s.Put("db", `{"password": "one"}`)
 	s.Set("global", `{"password": "kvref://self/db"}`)
 	s.LetRead("service", p.Issuer, daemontest.ServiceClient, "db")

@@ -48,7 +48,8 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 		return fmt.Errorf("receiving the backup: %w", err)
 	}
 	if !bytes.Equal(tail.Bytes(), sum.Sum(nil)) {
-		return fmt.Errorf("the backup did not arrive whole: the server's log has the cause, under the trace id %s", reply.Header.Get(api.HeaderTraceID))
+		return fmt.Errorf("the backup did not arrive whole: the server's log has the cause, under the trace id %s",
+			reply.Header.Get(api.HeaderTraceID))
 	}
 	return nil
 }

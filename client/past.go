@@ -49,5 +49,7 @@ func (c *Client) Drift(ctx context.Context, name, within string) (api.Drift, err
 // RollbackSnapshot gives the bundles what they had in a snapshot, as new
 // versions in one revision.
 func (c *Client) RollbackSnapshot(ctx context.Context, name string, req api.RollbackSnapshot, dryRun bool) (api.ChangeSetWritten, error) {
-	return call[api.ChangeSetWritten](ctx, c, request{method: http.MethodPost, path: snapshotPath(name) + "/rollback", params: dryRunParams(dryRun), body: req})
+	return call[api.ChangeSetWritten](ctx, c, request{
+		method: http.MethodPost, path: snapshotPath(name) + "/rollback", params: dryRunParams(dryRun), body: req,
+	})
 }

@@ -68,7 +68,8 @@ func (r *eventReader) line(limit int) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if line = append(line, part...); len(line) > limit {
+		line = append(line, part...)
+		if len(line) > limit {
 			return nil, errEventTooLarge
 		}
 		if !more {

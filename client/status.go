@@ -54,7 +54,8 @@ type health struct {
 }
 
 func (h *health) start(q api.Query, report func(Status), outage error) {
-	if h.report = report; report == nil {
+	h.report = report
+	if report == nil {
 		h.report = func(s Status) { logStatus(q, s) }
 	}
 	h.current.Store(&facts{})

@@ -9,7 +9,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/server"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func secureServer(t *testing.T, adjust ...func(*server.Settings)) (*servertest.Server, *servertest.Authority) {
@@ -56,7 +56,9 @@ func TestAServerWithoutAHostNameIsKnownByItsID(t *testing.T) {
 		{"spiffe://example.org/key", ca.CertFile, "the server is spiffe://example.org/keywell"},
 		{"spiffe://example.org/keywell", servertest.NewAuthority(t, ca.Domain).CertFile, "unknown authority"},
 	} {
-		_, err := newClient(t, client.Settings{Addr: s.URL, Token: s.Settings.AdminToken, ServerID: c.id, CAFile: c.caFile}).Whoami(t.Context())
+		_, err := newClient(t, client.Settings{
+			Addr: s.URL, Token: s.Settings.AdminToken, ServerID: c.id, CAFile: c.caFile,
+		}).Whoami(t.Context())
 		if !strings.Contains(fmt.Sprint(err), c.want) {
 			t.Errorf("%q: got %v, want %s", c.id, err, c.want)
 		}

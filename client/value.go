@@ -75,7 +75,8 @@ func (v *value) decode(target reflect.Value) error {
 	case v.withheld:
 		return v.denied()
 	case t.Kind() == reflect.Pointer:
-		if target.SetZero(); v.null() {
+		target.SetZero()
+		if v.null() {
 			return nil
 		}
 		target.Set(reflect.New(t.Elem()))

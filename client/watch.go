@@ -52,7 +52,8 @@ func (c *Client) Watch(ctx context.Context, q api.Query, lastEventID string) ite
 				return
 			}
 			cursor = cmp.Or(raw.id, cursor)
-			if event.ID = cursor; !yield(event, nil) {
+			event.ID = cursor
+			if !yield(event, nil) {
 				return
 			}
 		}

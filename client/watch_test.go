@@ -15,7 +15,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func TestWatchYieldsASnapshotThenChangesThenTheReasonItClosed(t *testing.T) {
@@ -25,7 +25,8 @@ func TestWatchYieldsASnapshotThenChangesThenTheReasonItClosed(t *testing.T) {
 	token := readerToken(s)
 	var seen int
 	for event, err := range s.Client(token.Text, "").Watch(t.Context(), api.Query{}, "") {
-		switch seen++; seen {
+		seen++
+		switch seen {
 		case 1:
 			if err != nil || event.ID == "" || string(event.Snapshot.Data["a"]) != "1" {
 				t.Fatalf("first: %+v, %v", event, err)
@@ -63,7 +64,8 @@ func TestWatchTakesALargeSnapshotAndEndsWithItsContext(t *testing.T) {
 	var keys int
 	var last error
 	for event, err := range s.Admin.Watch(ctx, api.Query{}, "") {
-		if last = err; err == nil {
+		last = err
+		if err == nil {
 			keys = len(event.Snapshot.Data)
 			cancel()
 		}
@@ -78,7 +80,8 @@ const emptySnapshot = "event: ConfigSnapshot\nid: 1\ndata: {}\n\n"
 // drain returns the IDs of a watch's events, and its error.
 func drain(ctx context.Context, c *client.Client, each func()) (ids string, last error) {
 	for event, err := range c.Watch(ctx, api.Query{}, "") {
-		if last = err; err == nil {
+		last = err
+		if err == nil {
 			ids += event.ID
 			each()
 		}

@@ -39,12 +39,17 @@ func BeforeConnect(c *client.Client, path string) func(context.Context, *pgx.Con
 			defer cancel()
 		}
 		current, err := read(ctx, c, path)
-		if status := api.CodeOf(err).Status(); err != nil && known != nil && (status >= http.StatusInternalServerError || status == http.StatusTooManyRequests) {
+		if status := api.CodeOf(err).Status(); err != nil && known != nil && (status >= http.StatusInternalServerError ||
+			status == http.StatusTooManyRequests) {
 			current = known
-		} else if last.Store(current); err != nil {
-			return fmt.Errorf("reading the password from Keywell: %w", err)
+		} else {
+			last.Store(current)
+			if err != nil {
+				return fmt.Errorf("reading the password from Keywell: %w", err)
+			}
 		}
-		if config.Password = current.password; current.user != "" {
+		config.Password = current.password
+		if current.user != "" {
 			config.User = current.user
 		}
 		return nil

@@ -13,7 +13,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 // applyOptions are what the flags of apply say.
@@ -74,14 +74,16 @@ unless the file changes its key.`,
 			return advise(fmt.Errorf("apply does not know what these files are for: %s", brief(declared.strays)),
 				"Name a file after its scope, such as global.yaml or env=prod,service=billing.env, or move it out of %s.", args[0])
 		case len(declared.bundles)+len(declared.secrets) == 0:
-			return advise(fmt.Errorf("%s has no bundle and no secret", args[0]), "`keywell config export --dir %s` writes the files of the present bundles.", args[0])
+			return advise(fmt.Errorf("%s has no bundle and no secret", args[0]),
+				"`keywell config export --dir %s` writes the files of the present bundles.", args[0])
 		}
 		plan, err := a.planApply(ctx, c, declared, o)
 		switch {
 		case err != nil:
 			return err
 		case !plan.Drifted:
-			if err := a.printf(plan, "Nothing to change: the server agrees with %s.", args[0]); err != nil || o.wait == 0 || o.dryRun || o.check {
+			if err := a.printf(plan, "Nothing to change: the server agrees with %s.", args[0]); err != nil || o.wait == 0 ||
+				o.dryRun || o.check {
 				return err
 			}
 			return a.awaitStanding(ctx, c, plan, o.wait)
@@ -96,7 +98,9 @@ unless the file changes its key.`,
 }
 
 func (a *app) planApply(ctx context.Context, c *client.Client, declared *declarations, o applyOptions) (*applyPlan, error) {
-	plan := &applyPlan{Secrets: []appliedSecret{}, Bundles: []appliedBundle{}, set: api.ChangeSet{Reason: o.reason, Draft: o.draft, Force: o.force}}
+	plan := &applyPlan{
+		Secrets: []appliedSecret{}, Bundles: []appliedBundle{}, set: api.ChangeSet{Reason: o.reason, Draft: o.draft, Force: o.force},
+	}
 	secrets, scopes := declared.secrets, slices.Collect(maps.Keys(declared.bundles))
 	switch o.only.value {
 	case "bundles":
@@ -202,7 +206,8 @@ func (t *table) plan(plan *applyPlan) {
 	}
 	for _, b := range plan.Bundles {
 		t.linef("%s %s (%s)", b.Action, b.Scope, cmp.Or(b.File, "no file"))
-		if t.changes(b.Changes); b.Changes == nil {
+		t.changes(b.Changes)
+		if b.Changes == nil {
 			t.markedKeys(markAdded, b.Added)
 			t.markedKeys(markChanged, b.Changed)
 			t.markedKeys(markRemoved, b.Removed)

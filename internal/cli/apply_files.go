@@ -13,8 +13,8 @@ import (
 	jsonv2 "github.com/go-json-experiment/json"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 // What the name of a file says, without its last extension. Any other is a scope.
@@ -169,7 +169,9 @@ func (a *app) declareFull(d *declarations, file string, format fileformat.Format
 			return fmt.Errorf("%s has the key %s twice", file, item.Key)
 		}
 		seen[item.Key] = true
-		bundle.items = append(bundle.items, api.Item{Key: item.Key, Value: item.Value, Type: item.Type, SchemaRef: item.SchemaRef, Metadata: item.Metadata})
+		bundle.items = append(bundle.items, api.Item{
+			Key: item.Key, Value: item.Value, Type: item.Type, SchemaRef: item.SchemaRef, Metadata: item.Metadata,
+		})
 	}
 	return d.add(scope, bundle)
 }

@@ -15,8 +15,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 // applyPlan is the change set that makes the server agree with a directory, and
@@ -74,7 +74,9 @@ func (p *applyPlan) planBundle(ctx context.Context, c *client.Client, scope stri
 	lasting := lastingItems(present.Items)
 	items, removed := declared.differences(lasting)
 	part := api.BundleChange{Scope: scope, Items: items, Remove: removed, IfMatch: present.ETag, IfAbsent: !exists}
-	entry := appliedBundle{Scope: scope, File: declared.file, Action: writeAction(exists), Added: []string{}, Changed: []string{}, Removed: removed}
+	entry := appliedBundle{
+		Scope: scope, File: declared.file, Action: writeAction(exists), Added: []string{}, Changed: []string{}, Removed: removed,
+	}
 	switch {
 	case declared.file == "" && exists && len(lasting) == len(present.Items):
 		part, entry.Action = api.BundleChange{Scope: scope, Delete: true, IfMatch: present.ETag}, "delete"
@@ -121,7 +123,8 @@ func (b declaredBundle) differences(present []api.Item) (items []api.Item, remov
 			item = b.inherit(item, old)
 		}
 		item = explicit(item)
-		if !found || item.Type != old.Type || item.SchemaRef != old.SchemaRef || !bytes.Equal(item.Value, old.Value) || !bytes.Equal(item.Metadata, old.Metadata) {
+		if !found || item.Type != old.Type || item.SchemaRef != old.SchemaRef || !bytes.Equal(item.Value, old.Value) ||
+			!bytes.Equal(item.Metadata, old.Metadata) {
 			items = append(items, item)
 		}
 	}

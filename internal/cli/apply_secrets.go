@@ -14,8 +14,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 // declaredSecret is an entry of a secrets file.
@@ -55,7 +55,8 @@ func (a *app) declareSecrets(d *declarations, file string, format fileformat.For
 		}
 		for _, name := range slices.Sorted(maps.Keys(secret.Fields)) {
 			source := secret.Fields[name]
-			given := slices.DeleteFunc([]string{source.Env, source.File, string(source.Value)}, func(text string) bool { return text == "" })
+			given := slices.DeleteFunc([]string{source.Env, source.File, string(source.Value)},
+				func(text string) bool { return text == "" })
 			if len(given) != 1 {
 				return advise(fmt.Errorf("%s: the field %s of %s needs exactly one of env, file and value", file, name, secret.Path), shape)
 			}
@@ -98,7 +99,8 @@ func (a *app) readField(secret declaredSecret, source fieldSource) (json.RawMess
 	text, where := os.Getenv(source.Env), "the variable "+source.Env
 	if source.File != "" {
 		data, err := a.readInput(secret.locate(source))
-		if text, where = string(data), "the file "+source.File; err != nil {
+		text, where = string(data), "the file "+source.File
+		if err != nil {
 			return nil, fmt.Errorf("%s: %w", where, err)
 		}
 	}
@@ -119,7 +121,8 @@ func (a *app) planSecret(ctx context.Context, c *client.Client, plan *applyPlan,
 	for _, name := range slices.Sorted(maps.Keys(secret.Fields)) {
 		value, err := a.readField(secret, secret.Fields[name])
 		if err != nil {
-			return advise(fmt.Errorf("%s: the field %s of %s: %w", secret.file, name, secret.Path, err), "Nothing was stored. `--only bundles` leaves the secrets out.")
+			return advise(fmt.Errorf("%s: the field %s of %s: %w", secret.file, name, secret.Path, err),
+				"Nothing was stored. `--only bundles` leaves the secrets out.")
 		}
 		wanted[name] = value
 	}
@@ -137,7 +140,9 @@ func (a *app) planSecret(ctx context.Context, c *client.Client, plan *applyPlan,
 		return err
 	}
 	plan.set.Secrets = append(plan.set.Secrets, api.PutSecret{Path: secret.Path, Values: values, CAS: &version})
-	plan.Secrets = append(plan.Secrets, appliedSecret{Path: secret.Path, File: secret.file, Action: writeAction(version > 0), Version: version + 1})
+	plan.Secrets = append(plan.Secrets, appliedSecret{
+		Path: secret.Path, File: secret.file, Action: writeAction(version > 0), Version: version + 1,
+	})
 	return nil
 }
 

@@ -15,8 +15,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/audit"
-	"github.com/keywell-project/keywell/internal/durable"
+	"github.com/keywell-project/keywell/internal/base/durable"
+	"github.com/keywell-project/keywell/internal/core/audit"
 )
 
 func (a *app) auditVerify() *cobra.Command {

@@ -10,9 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/backup"
-	"github.com/keywell-project/keywell/internal/durable"
+	"github.com/keywell-project/keywell/internal/base/durable"
 	"github.com/keywell-project/keywell/internal/server"
+	"github.com/keywell-project/keywell/internal/service/backup"
 )
 
 func (a *app) backup() *cobra.Command {
@@ -43,7 +43,8 @@ has verified the backup and it has been read back from the disk.`,
 		if err != nil {
 			return err
 		}
-		return a.printf(map[string]any{"file": args[0], "bytes": received.size}, "Saved and verified %s (%s).", args[0], byteSize(received.size))
+		return a.printf(map[string]any{"file": args[0], "bytes": received.size}, "Saved and verified %s (%s).", args[0],
+			byteSize(received.size))
 	})
 }
 
@@ -101,7 +102,8 @@ the root key of the server that made the backup, as "keywell server" does.`,
 		} else {
 			manifest, err = server.Restore(ctx, settings, file, *revoke)
 		}
-		if shown.end(); err != nil {
+		shown.end()
+		if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
 		if !*check {
@@ -133,7 +135,9 @@ func openBackup(name string, shown *progress) (io.Closer, backup.File, error) {
 func (a *app) tellOfTokens(settings server.Settings, revoked bool) {
 	switch {
 	case !revoked:
-		a.notef("warning: tokens that were revoked since the backup are valid again, as are deleted policies. Revoke them anew, or restore with --revoke-tokens.")
+		a.notef(
+			"warning: tokens that were revoked since the backup are valid again, as are deleted policies. Revoke them anew, or restore " +
+				"with --revoke-tokens.")
 	case settings.AdminToken != "":
 		a.notef("Every token was revoked. The new admin token is KEYWELL_ADMIN_TOKEN.")
 	default:
@@ -150,12 +154,14 @@ func (a *app) tellOfEntries(ctx context.Context, settings server.Settings) {
 	unchecked := map[string]int{}
 	for _, m := range missing {
 		if m.Err == nil {
-			a.notef("warning: version %d of %s in the tenant %s is lost: the vault %s no longer has its entry %s", m.Version, m.Path, m.Tenant, m.Vault, m.Entry)
+			a.notef("warning: version %d of %s in the tenant %s is lost: the vault %s no longer has its entry %s", m.Version, m.Path,
+				m.Tenant, m.Vault, m.Entry)
 		} else {
 			unchecked[m.Err.Error()]++
 		}
 	}
 	for why, versions := range unchecked {
-		a.notef("warning: %s in an outside vault could not be checked: %s. --config names the file with the vaults.", count(versions, "version"), why)
+		a.notef("warning: %s in an outside vault could not be checked: %s. --config names the file with the vaults.",
+			count(versions, "version"), why)
 	}
 }

@@ -34,9 +34,10 @@ only the permission use.`,
 		if err != nil {
 			return err
 		}
-		return a.serveLogging(cmd.Context(), f.logLevel, settings, func(ctx context.Context, settings server.Settings) (*server.Server, error) {
-			return server.StartBroker(ctx, settings, upstream)
-		})
+		return a.serveLogging(cmd.Context(), f.logLevel, settings,
+			func(ctx context.Context, settings server.Settings) (*server.Server, error) {
+				return server.StartBroker(ctx, settings, upstream)
+			})
 	}
 	return cmd
 }

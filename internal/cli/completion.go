@@ -10,7 +10,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 // completionTimeout keeps a server that does not answer from freezing the shell.
@@ -20,7 +20,8 @@ func (a *app) completion() *cobra.Command {
 	return &cobra.Command{
 		Use:   "completion bash|zsh|fish|powershell",
 		Short: "Print a script that makes your shell complete commands",
-		Long:  "Print a script that makes your shell complete commands and flags, and the\npaths, scopes and tenants that the server has. For bash it needs the\nbash-completion package.",
+		Long: "Print a script that makes your shell complete commands and flags, and the\npaths, scopes and tenants that the server " +
+			"has. For bash it needs the\nbash-completion package.",
 		Example: `  source <(keywell completion bash)
   keywell completion zsh > "${fpath[1]}/_keywell"
   keywell completion fish > ~/.config/fish/completions/keywell.fish`,

@@ -18,8 +18,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/durable"
-	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/base/durable"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
 )
 
 // outputFull is the form of a bundle's file that holds all that an item can have.
@@ -114,7 +114,8 @@ func (a *app) exportAll(ctx context.Context, c *client.Client, dir string) error
 	}
 	others, err := a.exportTo(dir, bundles)
 	for _, scope := range slices.Sorted(maps.Keys(others)) {
-		a.notef("warning: %s is for %s, which is not among the bundles: delete the file, or apply will create it", others[scope].file, scope)
+		a.notef("warning: %s is for %s, which is not among the bundles: delete the file, or apply will create it",
+			others[scope].file, scope)
 	}
 	return err
 }

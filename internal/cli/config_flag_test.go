@@ -3,7 +3,7 @@ package cli_test
 import (
 	"testing"
 
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func TestSetMarksAndUnmarksFlagsAndKeepsOtherMetadata(t *testing.T) {

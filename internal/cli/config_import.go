@@ -11,7 +11,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
 )
 
 func (a *app) configImport() *cobra.Command {
@@ -54,7 +54,8 @@ after such a secret has been rotated. No value is ever printed.`,
 		file := inputName(args[0])
 		plan := &importPlan{c: c, draft: draft, force: force, reason: cmp.Or(*reason, "import of "+visible(filepath.Base(file)))}
 		if plan.bundles, err = fileformat.Place(*scope, documents); err != nil {
-			return advise(fmt.Errorf("%s: %w", file, err), "Nothing was stored. Leave env out of --scope, and each profile goes to its own.")
+			return advise(fmt.Errorf("%s: %w", file, err),
+				"Nothing was stored. Leave env out of --scope, and each profile goes to its own.")
 		}
 		if *secrets != "" {
 			if err := plan.moveCredentials(ctx, *secrets); err != nil {
@@ -78,10 +79,11 @@ after such a secret has been rotated. No value is ever printed.`,
 func encodingFlag(cmd *cobra.Command) *fileformat.Encoding {
 	names := []string{"windows-1252", "windows-1251", "windows-1250", "latin1", "gbk", "shift_jis", "euc-kr"}
 	encoding := new(fileformat.Encoding)
-	cmd.Flags().Func("encoding", "the `NAME` of the file's code page, such as windows-1251 (default: UTF-8 or UTF-16)", func(text string) (err error) {
-		*encoding, err = fileformat.ParseEncoding(text)
-		return err
-	})
+	cmd.Flags().Func("encoding", "the `NAME` of the file's code page, such as windows-1251 (default: UTF-8 or UTF-16)",
+		func(text string) (err error) {
+			*encoding, err = fileformat.ParseEncoding(text)
+			return err
+		})
 	completeFlag(cmd, "encoding", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
 	return encoding
 }
@@ -99,7 +101,8 @@ func (a *app) readEncoded(name string, format fileformat.Format, encoding filefo
 	if err != nil {
 		return nil, advise(err, "If you know the file's code page, name it: --encoding windows-1252, windows-1251, latin1 and so on.")
 	}
-	a.notef("warning: %s is not UTF-8, so it is read as Latin-1, as Java does: if it has another code page, name that with --encoding", inputName(name))
+	a.notef("warning: %s is not UTF-8, so it is read as Latin-1, as Java does: if it has another code page, name that with --encoding",
+		inputName(name))
 	return documents, nil
 }
 

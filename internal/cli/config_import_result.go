@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
 )
 
 // importResult names keys and never values, for any value that a file sets or
@@ -65,7 +65,8 @@ func (a *app) warnOfClearCredentials(plan *importPlan, result importResult) {
 		a.notef("warning: these keys look like credentials, and --secrets PATH would move them into secrets: %s", strings.Join(keys, ", "))
 	}
 	if len(result.exposed) > 0 {
-		a.notef("warning: the earlier values of these keys stay in the history of their scope, so rotate them: %s", strings.Join(result.exposed, ", "))
+		a.notef("warning: the earlier values of these keys stay in the history of their scope, so rotate them: %s",
+			strings.Join(result.exposed, ", "))
 	}
 }
 

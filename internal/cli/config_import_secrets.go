@@ -12,8 +12,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 const (
@@ -88,7 +88,8 @@ func (p *importPlan) move(ctx context.Context, root string, scope syntax.Scope, 
 	status, leaves, err := p.compare(ctx, path, item.Value, imported, current)
 	if err == nil && imported > 0 && (status == moveCreated || status == moveUpdated) {
 		var same bool
-		if same, err = p.sameSecret(ctx, scope, item.Key, path); !same {
+		same, err = p.sameSecret(ctx, scope, item.Key, path)
+		if !same {
 			status, leaves = moveKept, imported
 		}
 	}
@@ -137,7 +138,8 @@ func (p *importPlan) claimPath(ctx context.Context, wanted string, present api.I
 		return ref.Path, current, err
 	}
 	for n := 1; ; n++ {
-		if path = wanted; n > 1 {
+		path = wanted
+		if n > 1 {
 			path += "~" + strconv.Itoa(n)
 		}
 		if claimed(path) {
@@ -197,7 +199,8 @@ func (p *importPlan) sameSecret(ctx context.Context, scope syntax.Scope, key, pa
 				return !secret.CreatedAt.After(version.CreatedAt), nil
 			}
 		}
-		if page.After = history.Next; history.Next == "" {
+		page.After = history.Next
+		if history.Next == "" {
 			break
 		}
 	}

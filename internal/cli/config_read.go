@@ -11,15 +11,16 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 func (a *app) configGet() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "get --scope SCOPE [KEY]",
 		Short: "Print the items of one scope, or the value of one key",
-		Long:  "Print the items of one scope, or the bare value of one key. For what a service\ngets from all scopes together, use \"keywell resolve\".",
+		Long: "Print the items of one scope, or the bare value of one key. For what a service\ngets from all scopes together, use " +
+			"\"keywell resolve\".",
 		Example: `  keywell config get --scope env=prod
   keywell config get --scope env=prod db.pool --version 3`,
 		Args: takes("[KEY]"),

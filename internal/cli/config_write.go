@@ -9,7 +9,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
 )
 
 func (a *app) configSet() *cobra.Command {
@@ -36,7 +36,8 @@ what it had in this scope, or leaves it.`,
 	}
 	var like api.Item
 	var force, isFlag bool
-	itemType := choiceFlag(cmd, "type", "the values' `TYPE`, if it is not to be inferred", "string", "int", "float", "bool", "json", "uri", "kvref")
+	itemType := choiceFlag(cmd, "type", "the values' `TYPE`, if it is not to be inferred", "string", "int", "float", "bool",
+		"json", "uri", "kvref")
 	cmd.Flags().StringVar(&like.TTL, "ttl", "", "undo the change after a `DURATION` such as 90s or 2h")
 	cmd.Flags().StringVar(&like.SchemaRef, "schema-ref", "", "the `NAME` of a schema that the values must fit from now on, or none")
 	cmd.Flags().BoolVar(&isFlag, "flag", false, "mark the keys as feature flags for OpenFeature; --flag=false unmarks them")
@@ -52,7 +53,9 @@ what it had in this scope, or leaves it.`,
 		if err != nil {
 			return api.BundleWritten{}, err
 		}
-		return c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: items, Reason: w.reason, Draft: w.draft, Force: force, Rollout: w.staged}, w.options)
+		return c.MergeBundle(ctx, w.scope, api.WriteBundle{
+			Items: items, Reason: w.reason, Draft: w.draft, Force: force, Rollout: w.staged,
+		}, w.options)
 	})
 }
 
@@ -78,7 +81,8 @@ func markAsFlags(ctx context.Context, c *client.Client, w *bundleWrite, items []
 		if (string(metadata["flag"]) == "true") == marked {
 			continue
 		}
-		if delete(metadata, "flag"); marked {
+		delete(metadata, "flag")
+		if marked {
 			metadata["flag"] = json.RawMessage("true")
 		}
 		if items[i].Metadata, err = json.Marshal(metadata); err != nil {
@@ -119,7 +123,9 @@ func (a *app) configUnset() *cobra.Command {
 		Example: "  keywell config unset --scope env=prod db.pool",
 		Args:    takes("KEY..."),
 	}, true, func(ctx context.Context, c *client.Client, w bundleWrite, keys []string) (api.BundleWritten, error) {
-		written, err := c.MergeBundle(ctx, w.scope, api.WriteBundle{Items: []api.Item{}, Remove: keys, Reason: w.reason, Draft: w.draft, Rollout: w.staged}, w.options)
+		written, err := c.MergeBundle(ctx, w.scope, api.WriteBundle{
+			Items: []api.Item{}, Remove: keys, Reason: w.reason, Draft: w.draft, Rollout: w.staged,
+		}, w.options)
 		for _, change := range written.Changes {
 			if change.Before != nil && change.Before.RevertsTo != nil {
 				a.notef("warning: %s was temporary, and the value that it was to give way to goes with it", change.Key)
@@ -140,7 +146,9 @@ func (a *app) configRollback() *cobra.Command {
 	numberFlag(cmd, "version", 1, "the version `N` to go back to", func(n int) { version = n })
 	required(cmd, "version")
 	return a.writesBundle(cmd, false, func(ctx context.Context, c *client.Client, w bundleWrite, _ []string) (api.BundleWritten, error) {
-		written, err := c.RollbackBundle(ctx, api.RollbackBundle{BundleID: w.scope, TargetVersion: version, Reason: w.reason, Draft: w.draft}, w.options)
+		written, err := c.RollbackBundle(ctx, api.RollbackBundle{
+			BundleID: w.scope, TargetVersion: version, Reason: w.reason, Draft: w.draft,
+		}, w.options)
 		return written, adviseOnBundle(err)
 	})
 }
@@ -170,7 +178,8 @@ func (a *app) configDelete() *cobra.Command {
 			case w.draft:
 				t.drafted(written)
 			default:
-				t.linef("Deleted %s. `keywell config rollback --scope %[1]s --version %d` brings it back.", w.scope, lastServed(ctx, c, written))
+				t.linef("Deleted %s. `keywell config rollback --scope %[1]s --version %d` brings it back.", w.scope,
+					lastServed(ctx, c, written))
 			}
 		})
 	})
@@ -216,17 +225,20 @@ type bundleWrite struct {
 // addWriteFlags returns a function to call once the command runs.
 func addWriteFlags(cmd *cobra.Command, rollouts bool) func() (bundleWrite, error) {
 	var w bundleWrite
-	if waitFlag(cmd, &w.wait); rollouts {
+	waitFlag(cmd, &w.wait)
+	if rollouts {
 		w.addRolloutFlags(cmd)
 	}
 	scope := scopeFlag(cmd)
 	reasonFlag(cmd, &w.reason)
 	draftFlag(cmd, &w.draft)
 	cmd.Flags().BoolVar(&w.options.DryRun, "dry-run", false, "show the changes and whom they reach, and store nothing")
-	cmd.Flags().StringVar(&w.options.IfMatch, "if-match", "", "write only if the bundle still has the `ETAG` that config get -o json showed")
+	cmd.Flags().StringVar(&w.options.IfMatch, "if-match",
+		"", "write only if the bundle still has the `ETAG` that config get -o json showed")
 	notEmpty(cmd, "if-match")
 	return func() (_ bundleWrite, err error) {
-		if w.scope = scope.String(); w.draft && w.wait > 0 {
+		w.scope = scope.String()
+		if w.draft && w.wait > 0 {
 			return w, usagef("nobody is served a draft, so there is nothing to --wait for")
 		}
 		w.staged, err = w.plan()
@@ -235,7 +247,9 @@ func addWriteFlags(cmd *cobra.Command, rollouts bool) func() (bundleWrite, error
 }
 
 // writesBundle completes a command that makes the next version of a bundle.
-func (a *app) writesBundle(cmd *cobra.Command, rollouts bool, write func(context.Context, *client.Client, bundleWrite, []string) (api.BundleWritten, error)) *cobra.Command {
+func (a *app) writesBundle(
+	cmd *cobra.Command, rollouts bool, write func(context.Context, *client.Client, bundleWrite, []string) (api.BundleWritten, error),
+) *cobra.Command {
 	flags := addWriteFlags(cmd, rollouts)
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		w, err := flags()

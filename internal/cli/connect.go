@@ -39,7 +39,8 @@ func everyPage[T any](fetch func(client.Page) (entries []T, next string, err err
 	all, page := []T{}, client.Page{}
 	for {
 		entries, next, err := fetch(page)
-		if all = append(all, entries...); err != nil || next == "" {
+		all = append(all, entries...)
+		if err != nil || next == "" {
 			return all, err
 		}
 		page.After = next

@@ -40,7 +40,8 @@ func (a *app) consumers() *cobra.Command {
 				for _, secret := range consumer.Secrets {
 					held = append(held, fmt.Sprint(secret.Path, "@", secret.Version))
 				}
-				t.row(consumer.Instance, consumer.Service, consumer.Env, consumer.Tenant, consumer.State, consumer.Revision, consumer.LastSeenAt, brief(held), firstLine(consumer.Error))
+				t.row(consumer.Instance, consumer.Service, consumer.Env, consumer.Tenant, consumer.State, consumer.Revision,
+					consumer.LastSeenAt, brief(held), firstLine(consumer.Error))
 			}
 		})
 	})

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/demo"
+	"github.com/keywell-project/keywell/internal/cli/demo"
 	"github.com/keywell-project/keywell/internal/server"
 )
 
@@ -57,7 +57,8 @@ data, so use "keywell server" for secrets that matter.`,
 		Args: takes(),
 	}
 	flags := addServerFlags(cmd, "the `DIR` of the data (default: keywell/dev in your configuration directory)")
-	withDemo := cmd.Flags().Bool("demo", false, "fill it with a small company, whose services run in this process (default data: keywell/demo)")
+	withDemo := cmd.Flags().Bool("demo", false,
+		"fill it with a small company, whose services run in this process (default data: keywell/demo)")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		settings, err := flags.settings()
 		if err != nil {
@@ -91,7 +92,8 @@ data, so use "keywell server" for secrets that matter.`,
 			if err != nil {
 				a.notef("warning: you are not logged in: %v. Run `keywell login %s`.", err, url)
 			}
-			if a.warnOfOverrides(url); *withDemo {
+			a.warnOfOverrides(url)
+			if *withDemo {
 				stop, err := demo.Run(ctx, client.Settings{Addr: url, Token: token})
 				if err != nil {
 					return err

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 const (

@@ -4,6 +4,4 @@
 // after it, with one line in its parent's list. It reaches the server through
 // the SDK alone, prints results on standard output and all else on standard
 // error, and leaves the printing of its failure to [Main].
-//
-// It may import every package; none but main imports it.
 package cli

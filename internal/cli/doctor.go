@@ -31,7 +31,8 @@ server may be running. The status is 1 if a check has failed.`,
 		err = a.print(map[string]any{"findings": findings}, func(t *table) {
 			t.row("CHECK", "VERDICT", "DETAIL")
 			for _, f := range findings {
-				if t.row(f.Check, f.Verdict, strings.Join(strings.Fields(f.Detail), " ")); f.Fix != "" {
+				t.row(f.Check, f.Verdict, strings.Join(strings.Fields(f.Detail), " "))
+				if f.Fix != "" {
 					t.row(" ", " ", f.Fix)
 				}
 			}

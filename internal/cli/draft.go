@@ -12,7 +12,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 const storedAsDrafts = "Stored as drafts, which nobody is served yet. `keywell draft list` shows them."
@@ -28,7 +28,8 @@ func (a *app) drafts() *cobra.Command {
 }
 
 func (t *table) drafted(written api.BundleWritten) {
-	t.linef("Stored version %d of %s as a draft. `keywell draft publish --scope %[2]s --version %[1]d` serves it.", written.Version, written.BundleID)
+	t.linef("Stored version %d of %s as a draft. `keywell draft publish --scope %[2]s --version %[1]d` serves it.",
+		written.Version, written.BundleID)
 }
 
 func allDrafts(ctx context.Context, c *client.Client) ([]api.BundleVersion, error) {
@@ -80,7 +81,8 @@ func (d *draftChoice) find(ctx context.Context, c *client.Client) (api.BundleVer
 	for i, draft := range drafts {
 		versions[i] = strconv.Itoa(draft.Version)
 	}
-	return api.BundleVersion{}, advise(fmt.Errorf("%s has several drafts: %s", d.scope, strings.Join(versions, ", ")), "Name one with --version.")
+	return api.BundleVersion{}, advise(fmt.Errorf("%s has several drafts: %s", d.scope, strings.Join(versions, ", ")),
+		"Name one with --version.")
 }
 
 func (a *app) draftList() *cobra.Command {

@@ -42,10 +42,12 @@ starts at the present. With -o json each line is a CloudEvent.`,
 				err = a.printJSON(event.Event, "")
 			default:
 				err = a.printTable(func(t *table) {
-					t.row(event.Time, event.Revision, shortType(event.Event), event.Data.Tenant, event.Subject, event.Data.Actor, event.Data.Reason)
+					t.row(event.Time, event.Revision, shortType(event.Event), event.Data.Tenant, event.Subject, event.Data.Actor,
+						event.Data.Reason)
 				})
 			}
-			if query.After = event.Cursor; err != nil {
+			query.After = event.Cursor
+			if err != nil {
 				return err
 			}
 		}

@@ -8,11 +8,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func TestTheREADMEShowsWhatTheDeliveryExamplePrints(t *testing.T) {
-	if t.Parallel(); runtime.GOOS == "windows" {
+	t.Parallel()
+	if runtime.GOOS == "windows" {
 		t.Skip("it is a shell script")
 	}
 	output, err := exec.CommandContext(t.Context(), "../../examples/delivery.sh").CombinedOutput()

@@ -88,7 +88,8 @@ func adviceFor(err error) string {
 		return own.advice
 	}
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return "KEYWELL_CA_FILE names the authority of the server's certificate, and KEYWELL_SERVER_ID its SPIFFE ID if it has no host name."
+		return "KEYWELL_CA_FILE names the authority of the server's certificate, and KEYWELL_SERVER_ID its SPIFFE ID if it has no " +
+			"host name."
 	}
 	if _, ok := errors.AsType[*url.Error](err); ok {
 		return "Check that the server runs. `keywell dev` starts one; `keywell login ADDR` or KEYWELL_ADDR picks another."

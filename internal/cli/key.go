@@ -45,12 +45,14 @@ key from "keywell keygen" on the first line of the key file of every node.`,
 			time.Sleep(200 * time.Millisecond)
 			status, err = c.KeyStatus(ctx, req.Tenant)
 		}
-		if shown.end(); err != nil {
+		shown.end()
+		if err != nil {
 			return err
 		} else if status.Rotating {
 			return advise(fmt.Errorf("the rotation is held up: %s", status.Error), "The servers keep trying, and all data stays readable.")
 		}
-		return a.printf(status, "The tenant %s is sealed under version %d of its key, and the old one is destroyed.", status.Tenant, status.Version)
+		return a.printf(status, "The tenant %s is sealed under version %d of its key, and the old one is destroyed.",
+			status.Tenant, status.Version)
 	})
 }
 
@@ -63,7 +65,8 @@ func (a *app) keyStatus() *cobra.Command {
 			return err
 		}
 		return a.print(status, func(t *table) {
-			if t.row("Root key", status.RootKey); status.Tenant != "" {
+			t.row("Root key", status.RootKey)
+			if status.Tenant != "" {
 				t.row("Data key version", status.Version)
 			}
 			if status.Rotating {

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/servertest"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func decoded[T any](t *testing.T, text string) (value T) {
@@ -27,7 +27,9 @@ func TestListsFollowEveryPage(t *testing.T) {
 		var set api.ChangeSet
 		for i := first; i < first+perSet; i++ {
 			set.Secrets = append(set.Secrets, api.PutSecret{Path: fmt.Sprint("s", i), Values: api.Values(`{"a":1}`)})
-			set.Bundles = append(set.Bundles, api.BundleChange{Scope: fmt.Sprint("tag=t", i), Items: []api.Item{{Key: "a", Value: []byte("1")}}})
+			set.Bundles = append(set.Bundles, api.BundleChange{
+				Scope: fmt.Sprint("tag=t", i), Items: []api.Item{{Key: "a", Value: []byte("1")}},
+			})
 		}
 		servertest.Must(s.Admin.Apply(t.Context(), set))
 	}

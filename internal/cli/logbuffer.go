@@ -21,7 +21,8 @@ type logBuffer struct {
 func (b *logBuffer) Write(line []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.lines = append(b.lines, line...); !b.timing || len(b.lines) >= 32<<10 {
+	b.lines = append(b.lines, line...)
+	if !b.timing || len(b.lines) >= 32<<10 {
 		b.flush()
 	}
 	if !b.timing {

@@ -29,7 +29,8 @@ func TestABusyLogIsWrittenTogetherAndAQuietOneAtOnce(t *testing.T) {
 		if want := (writes{"a", "bc", "d"}); !slices.Equal(got, want) {
 			t.Errorf("got %q, want %q", got, want)
 		}
-		if buffer.Flush(); got[len(got)-1] != "e" {
+		buffer.Flush()
+		if got[len(got)-1] != "e" {
 			t.Errorf("after a flush, got %q", got)
 		}
 	})

@@ -74,7 +74,8 @@ device. Later commands renew that login by themselves.`,
 				saved.forget(addr)
 				saved.Tokens[addr] = given
 			}
-			if saved.Current = addr; hasCertificate(settings) {
+			saved.Current = addr
+			if hasCertificate(settings) {
 				saved.Paired[addr] = true
 			}
 			return nil
@@ -90,9 +91,10 @@ device. Later commands renew that login by themselves.`,
 
 func (a *app) logout() *cobra.Command {
 	return &cobra.Command{
-		Use:               "logout [ADDR]",
-		Short:             "Forget a saved token",
-		Long:              "Forget the token that is saved for a server. The token itself stays valid until\n\"keywell token revoke\" ends it.",
+		Use:   "logout [ADDR]",
+		Short: "Forget a saved token",
+		Long: "Forget the token that is saved for a server. The token itself stays valid until\n\"keywell token " +
+			"revoke\" ends it.",
 		Example:           "  keywell logout",
 		Args:              takes("[ADDR]"),
 		ValidArgsFunction: cobra.NoFileCompletions,
@@ -179,7 +181,8 @@ func (a *app) askToken(ctx context.Context, addr string, saved bool) (token stri
 	default:
 		token, err = a.askHidden(ctx, "Token for "+addr+" (Enter keeps the saved one): ")
 	}
-	switch token = strings.TrimSpace(token); {
+	token = strings.TrimSpace(token)
+	switch {
 	case err != nil:
 		return "", err
 	case strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r >= unicode.MaxASCII }):

@@ -17,7 +17,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/identity"
+	"github.com/keywell-project/keywell/internal/core/authn"
 )
 
 const providerTimeout = 15 * time.Second
@@ -72,7 +72,8 @@ func (f *ssoFlags) provider(ctx context.Context, settings client.Settings) (clie
 	case len(issuers) > 1:
 		return chosen, advise(errors.New("the server has several providers"), "Choose one: %s.", strings.Join(issuers, ", or "))
 	case chosen.Issuer == "" || chosen.ClientID == "":
-		return chosen, advise(errors.New("the server names no such provider to log in at"), "Pass --issuer and --client-id, or have clientId set in its oidc settings.")
+		return chosen, advise(errors.New("the server names no such provider to log in at"),
+			"Pass --issuer and --client-id, or have clientId set in its oidc settings.")
 	}
 	return chosen, nil
 }
@@ -89,12 +90,13 @@ func (a *app) deviceLogin(ctx context.Context, settings client.Settings, flags *
 		return ssoLogin{}, err
 	}
 	login := ssoLogin{TokenURL: config.Endpoint.TokenURL, ClientID: provider.ClientID, Audience: provider.Audience}
-	code, err := config.DeviceAuth(ctx, identity.AudienceOptions(login.ClientID, login.Audience)...)
+	code, err := config.DeviceAuth(ctx, authn.AudienceOptions(login.ClientID, login.Audience)...)
 	if err != nil {
 		return login, providerError(err)
 	}
 	// The server chose the audience, so the user has to see what it will get.
-	a.notef("%s will get a token of yours from %s, for the audience %s.", settings.Addr, provider.Issuer, cmp.Or(provider.Audience, "of its choice"))
+	a.notef("%s will get a token of yours from %s, for the audience %s.", settings.Addr, provider.Issuer,
+		cmp.Or(provider.Audience, "of its choice"))
 	a.notef("Open %s and confirm the code %s", cmp.Or(code.VerificationURIComplete, code.VerificationURI), code.UserCode)
 	token, err := config.DeviceAccessToken(ctx, code)
 	if errors.Is(err, context.DeadlineExceeded) {
@@ -106,7 +108,7 @@ func (a *app) deviceLogin(ctx context.Context, settings client.Settings, flags *
 }
 
 func (l ssoLogin) with(token *oauth2.Token) ssoLogin {
-	l.Token, l.RefreshToken, l.RenewAt = identity.BearerOf(token, l.ClientID, l.Audience), token.RefreshToken, time.Time{}
+	l.Token, l.RefreshToken, l.RenewAt = authn.BearerOf(token, l.ClientID, l.Audience), token.RefreshToken, time.Time{}
 	if !token.Expiry.IsZero() {
 		l.RenewAt = token.Expiry.Add(-time.Until(token.Expiry) / 10)
 	}
@@ -124,7 +126,8 @@ func ssoTokens(addr string) func(context.Context, string) (string, error) {
 		if err == nil && due(login) {
 			err = changeLogins(ctx, func(saved *logins) (err error) {
 				// Another command may have renewed it meanwhile.
-				if login = saved.SSO[addr]; due(login) {
+				login = saved.SSO[addr]
+				if due(login) {
 					login, err = login.renewed(ctx)
 					saved.SSO[addr] = login
 				}
@@ -147,7 +150,9 @@ func (l ssoLogin) renewed(ctx context.Context) (ssoLogin, error) {
 }
 
 func providerClient() *http.Client {
-	return &http.Client{Timeout: providerTimeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	return &http.Client{Timeout: providerTimeout, CheckRedirect: func(*http.Request, []*http.Request) error {
+		return http.ErrUseLastResponse
+	}}
 }
 
 // providerError tells a provider's refusal from its outage, and quotes no body.

@@ -5,17 +5,17 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keywell-project/keywell/internal/daemontest"
-	"github.com/keywell-project/keywell/internal/identity"
+	"github.com/keywell-project/keywell/internal/core/authn"
 	"github.com/keywell-project/keywell/internal/server"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 const audience = "https://keywell.example"
 
 func trusting(p *daemontest.Provider) func(*server.Settings) {
 	return func(s *server.Settings) {
-		s.OIDC = []identity.Issuer{{Issuer: p.Issuer, Audience: audience, ClientID: daemontest.DeviceClient}}
+		s.OIDC = []authn.Issuer{{Issuer: p.Issuer, Audience: audience, ClientID: daemontest.DeviceClient}}
 	}
 }
 

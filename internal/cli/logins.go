@@ -14,7 +14,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/durable"
+	"github.com/keywell-project/keywell/internal/base/durable"
 )
 
 const loginsFile = "logins.json"
@@ -34,7 +34,8 @@ func (l logins) has(addr string) bool { return l.Tokens[addr] != "" || l.SSO[add
 
 // lend gives settings the login that is saved for their address, if there is one.
 func (l logins) lend(settings *client.Settings) {
-	if settings.Token = l.Tokens[settings.Addr]; settings.Token == "" && l.has(settings.Addr) {
+	settings.Token = l.Tokens[settings.Addr]
+	if settings.Token == "" && l.has(settings.Addr) {
 		settings.TokenSource = ssoTokens(settings.Addr)
 	}
 }

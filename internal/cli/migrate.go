@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/migrate"
+	"github.com/keywell-project/keywell/internal/cli/migrate"
 )
 
 // statusIncomplete is that of a migration which left something.
@@ -49,7 +49,8 @@ takes an admin. The status is 3 if something could not be taken.`,
 		bar := &progress{app: a}
 		settings.To, settings.Progress = c, func(done, total int) { bar.show("Secrets", fmt.Sprint(done, " of ", total)) }
 		report, err := migrate.Vault(ctx, settings)
-		if bar.end(); err != nil {
+		bar.end()
+		if err != nil {
 			return advise(err, "What has been copied stays. The same command goes on from there.")
 		}
 		if err = a.print(report, func(t *table) { t.migrated(report, settings.DryRun) }); err == nil && len(report.Left) > 0 {

@@ -5,9 +5,9 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/keywell-project/keywell/internal/daemontest"
-	"github.com/keywell-project/keywell/internal/servertest"
-	"github.com/keywell-project/keywell/internal/store"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func migratedFrom(version int) string {

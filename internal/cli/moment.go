@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 const momentForms = `a revision, a snapshot's name, or a time such as 03:12, "2026-01-02 03:12" or "2h ago"`
@@ -73,7 +73,8 @@ func parseTime(text string, now time.Time) (time.Time, bool) {
 func adviseOnMoment(err error, moments ...string) error {
 	for _, at := range moments {
 		if syntax.Name("moment", at) == nil && strings.Trim(at, "0123456789") != "" {
-			return adviseOn(api.CodeMalformed, err, "`keywell snapshot list` shows the snapshots. A time is written as 03:12, \"2026-01-02 03:12\" or \"2h ago\".")
+			return adviseOn(api.CodeMalformed, err,
+				"`keywell snapshot list` shows the snapshots. A time is written as 03:12, \"2026-01-02 03:12\" or \"2h ago\".")
 		}
 	}
 	return err

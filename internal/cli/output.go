@@ -16,7 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
 )
 
 const (
@@ -26,7 +26,8 @@ const (
 
 // outputFlag adds -o with the given formats, of which the first is the default.
 func outputFlag(cmd *cobra.Command, formats ...string) {
-	cmd.Flags().VarP(&choice{value: formats[0], choices: formats}, "output", "o", "the `FORMAT` of the result: "+strings.Join(formats, ", "))
+	cmd.Flags().VarP(&choice{value: formats[0], choices: formats}, "output", "o",
+		"the `FORMAT` of the result: "+strings.Join(formats, ", "))
 	completeFlag(cmd, "output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
 }
 
@@ -113,7 +114,8 @@ type table struct{ writer *tabwriter.Writer }
 func (t *table) row(cells ...any) {
 	texts := make([]string, len(cells))
 	for i, cell := range cells {
-		if texts[i] = visible(cellText(cell)); texts[i] == "" {
+		texts[i] = visible(cellText(cell))
+		if texts[i] == "" {
 			texts[i] = "-"
 		}
 	}

@@ -145,7 +145,8 @@ whose.`,
 		if looksLikeToken(req.TokenID) {
 			return usagef("--token takes a token's id, not its text")
 		}
-		if req.Action, req.Scope = args[0], optional(args[1:]); strings.HasPrefix(req.Action, "secret.") {
+		req.Action, req.Scope = args[0], optional(args[1:])
+		if strings.HasPrefix(req.Action, "secret.") {
 			req.Path, req.Scope = req.Scope, ""
 		}
 		checked, err := c.CheckAccess(ctx, *req)
@@ -154,7 +155,8 @@ whose.`,
 		}
 		verdict := map[bool]string{true: "allowed", false: "refused"}
 		err = a.print(checked, func(t *table) {
-			if t.linef("%s: %s", verdict[checked.Allowed], checked.Reason); len(checked.Verdicts) > 1 {
+			t.linef("%s: %s", verdict[checked.Allowed], checked.Reason)
+			if len(checked.Verdicts) > 1 {
 				for _, v := range checked.Verdicts {
 					t.row("  "+v.Source, verdict[v.Allowed], strings.TrimPrefix(v.Reason, v.Source+" "))
 				}

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/render"
+	"github.com/keywell-project/keywell/internal/agent/render"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
 )
 
 func (a *app) render() *cobra.Command {

@@ -15,8 +15,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/daemontest"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 // rendering is a server whose key password is a secret, and a template of it.
@@ -28,7 +28,10 @@ type rendering struct {
 
 func newRendering(t *testing.T) rendering {
 	t.Parallel()
-	r := rendering{servertest.Start(t), t, filepath.Join(t.TempDir(), "out"), filepath.Join(t.TempDir(), "template"), filepath.Join(t.TempDir(), "pid")}
+	r := rendering{
+		servertest.Start(t), t, filepath.Join(t.TempDir(), "out"), filepath.Join(t.TempDir(), "template"),
+		filepath.Join(t.TempDir(), "pid"),
+	}
 	r.Put("db", `{"password": "hunter1"}`)
 	r.Set("global", `{"password": "kvref://self/db", "hosts": ["a"]}`)
 	r.write(r.template, "{{ .password }}{{ range .hosts }} {{ . }}{{ end }}\n")
@@ -108,7 +111,8 @@ func TestRenderOnlyTightensTheModeOfAFileThatIsCurrent(t *testing.T) {
 	_, pid := r.reader()
 	r.write(r.out, "hunter1 a\n")
 	servertest.WantCode(t, os.Chmod(r.out, 0o644), "")
-	if _, stderr, status := adminOf(t, r.Server).try("", r.args("--once", "--signal", "HUP", "--pid", pid)...); status != 0 || stderr != "" {
+	if _, stderr, status := adminOf(t, r.Server).try("", r.args("--once", "--signal", "HUP", "--pid", pid)...); status != 0 ||
+		stderr != "" {
 		t.Errorf("got status %d and %s", status, stderr)
 	}
 	r.holds("hunter1 a")

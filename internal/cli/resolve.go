@@ -41,7 +41,8 @@ References to secrets stay references unless --secrets is given.`,
 			a.notef("warning: %s", warning)
 		}
 		if len(result.Withheld) > 0 {
-			a.notef("warning: your token may not read the secrets of these keys, so they stay references: %s", strings.Join(result.Withheld, ", "))
+			a.notef("warning: your token may not read the secrets of these keys, so they stay references: %s",
+				strings.Join(result.Withheld, ", "))
 		}
 		if a.output != outputTable && a.output != outputJSON {
 			return a.printFile(result.Data)

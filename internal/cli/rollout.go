@@ -25,7 +25,8 @@ func (d *delivery) addRolloutFlags(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.IntSliceVar(&d.rollout.Stages, "rollout", nil, "serve it in stages to these `PERCENTAGES` of the instances, such as 10,50,100")
 	flags.StringVar(&d.rollout.Hold, "hold", "", "the `DURATION` that a stage must stay applied (default 30s)")
-	flags.StringVar(&d.rollout.Timeout, "stage-timeout", "", "the `DURATION` after which a stage that is not applied aborts the rollout (default 5m)")
+	flags.StringVar(&d.rollout.Timeout, "stage-timeout",
+		"", "the `DURATION` after which a stage that is not applied aborts the rollout (default 5m)")
 	flags.BoolVar(&d.detach, "detach", false, "start the rollout, and do not follow it")
 }
 
@@ -86,7 +87,8 @@ func (a *app) followRollout(ctx context.Context, c *client.Client, target api.Ro
 			}
 			continue
 		}
-		if heard = time.Now(); len(list.Rollouts) == 0 || list.Rollouts[0].Version != version {
+		heard = time.Now()
+		if len(list.Rollouts) == 0 || list.Rollouts[0].Version != version {
 			return errors.New("the rollout has ended, and another has taken its place")
 		}
 		r := list.Rollouts[0]
@@ -172,11 +174,14 @@ func (t *table) rollouts(all ...api.Rollout) {
 		} else if len(r.Culprits) > 0 {
 			how += ": " + strings.TrimSuffix(r.Culprits[0].Instance+": "+firstLine(r.Culprits[0].Error), ": ")
 		}
-		t.row(cmp.Or(r.Scope, "secret "+r.Path), r.Tenant, r.Version, r.State, fmt.Sprintf("%d of %d", r.Stage, len(r.Stages)), r.UpdatedAt, how)
+		t.row(cmp.Or(r.Scope, "secret "+r.Path), r.Tenant, r.Version, r.State,
+			fmt.Sprintf("%d of %d", r.Stage, len(r.Stages)), r.UpdatedAt, how)
 	}
 }
 
-func (a *app) steersRollout(name, short string, steer func(*client.Client, context.Context, api.SteerRollout) (api.Rollout, error)) *cobra.Command {
+func (a *app) steersRollout(
+	name, short string, steer func(*client.Client, context.Context, api.SteerRollout) (api.Rollout, error),
+) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     name + " (--scope SCOPE | --secret PATH)",
 		Short:   short,

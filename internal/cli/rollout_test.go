@@ -8,8 +8,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/daemontest"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 // awaitConsumers returns once so many are in a state.
@@ -34,7 +34,9 @@ func TestABadChangeTouchesOnlyTheFirstStageOfTwentyPrograms(t *testing.T) {
 	first := servertest.Start(t, servertest.On(daemontest.Postgres(t).URL))
 	nodes := []user{adminOf(t, first), adminOf(t, first.Join())}
 	nodes[1].succeeds("config", "set", "--scope", "service=web", "MODE=good")
-	servertest.Eventually(t, "both nodes have it", func() bool { return strings.Contains(nodes[0].succeeds("resolve", "--service", "web"), "good") })
+	servertest.Eventually(t, "both nodes have it", func() bool {
+		return strings.Contains(nodes[0].succeeds("resolve", "--service", "web"), "good")
+	})
 	programs := map[string]*job{}
 	for i := range 20 {
 		name := fmt.Sprintf("web-%02d", i)
@@ -43,7 +45,8 @@ func TestABadChangeTouchesOnlyTheFirstStageOfTwentyPrograms(t *testing.T) {
 	awaitConsumers(t, first, api.ConsumerCurrent, 20)
 
 	_, stderr, status := nodes[0].try("", "config", "set", "--scope", "service=web", "MODE=bad", "--rollout", "10,50,100")
-	culprit := wantMatch(t, stderr, `stopped in stage 1 of 3, because an instance failed.*\n  (web-\d\d) \(web\) failed: sh exited with status 3`)
+	culprit := wantMatch(t, stderr,
+		`stopped in stage 1 of 3, because an instance failed.*\n  (web-\d\d) \(web\) failed: sh exited with status 3`)
 	awaitConsumers(t, first, api.ConsumerCurrent, 20)
 	wantMatch(t, nodes[1].succeeds("rollout", "status"), `^service=web .* aborted +1 of 3 .*`+culprit)
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 const ruleTenant = "the `NAME` of the tenant that owns the rule (default: the operator, or the token's tenant)"
@@ -58,7 +58,8 @@ tags. A rule that existing bundles break needs --force.`,
 	flags.BoolVar(&req.Forbidden, "forbidden", false, "the keys may not be set")
 	schema := flags.String("schema", "", "a `FILE` with a JSON Schema that values must fit, or - for standard input")
 	flags.StringVar(&req.Expression, "expression", "", "a `CONDITION` that values must meet")
-	sensitivity := choiceFlag(cmd, "sensitivity", "mask values of this `KIND` in history and diffs; secret admits only references", "pii", "secret")
+	sensitivity := choiceFlag(cmd, "sensitivity", "mask values of this `KIND` in history and diffs; secret admits only references", "pii",
+		"secret")
 	severity := choiceFlag(cmd, "severity", "the `LEVEL` of a violation; a warning refuses nothing", "error", "warning")
 	flags.StringVar(&req.Description, "description", "", "`TEXT` for whoever breaks the rule")
 	flags.BoolVar(&req.Force, "force", false, "store it although existing bundles break it")

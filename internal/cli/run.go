@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keywell-project/keywell/internal/supervise"
+	"github.com/keywell-project/keywell/internal/agent/supervise"
 )
 
 func (a *app) run() *cobra.Command {
@@ -38,17 +38,21 @@ LD_PRELOAD, are set only with --allow-env.`,
 	query, flags := queryFlags(cmd), cmd.Flags()
 	flags.SetInterspersed(false) // the command's own flags are not ours, even without --
 	settings := supervise.Settings{Notef: func(format string, args ...any) { a.notef("keywell: "+format, args...) }}
-	flags.Func("on-change", "the `ACTION` on a change: restart, ignore, or a signal such as SIGHUP (default restart)", func(text string) (err error) {
-		settings.OnChange, err = supervise.ParseReaction(text)
-		return err
-	})
-	completeFlag(cmd, "on-change", cobra.FixedCompletions([]string{"restart", "ignore", "SIGHUP", "SIGUSR1", "SIGUSR2"}, cobra.ShellCompDirectiveNoFileComp))
+	flags.Func("on-change", "the `ACTION` on a change: restart, ignore, or a signal such as SIGHUP (default restart)",
+		func(text string) (err error) {
+			settings.OnChange, err = supervise.ParseReaction(text)
+			return err
+		})
+	completeFlag(cmd, "on-change",
+		cobra.FixedCompletions([]string{"restart", "ignore", "SIGHUP", "SIGUSR1", "SIGUSR2"}, cobra.ShellCompDirectiveNoFileComp))
 	flags.DurationVar(&settings.Grace, "grace", 10*time.Second, "the `DURATION` between SIGTERM and SIGKILL in a restart")
-	flags.DurationVar(&settings.Settle, "settle", 2*time.Second, "the `DURATION` that the command must stay up for a change to count as applied")
+	flags.DurationVar(&settings.Settle, "settle", 2*time.Second,
+		"the `DURATION` that the command must stay up for a change to count as applied")
 	flags.StringVar(&settings.HealthURL, "health-url", "", "a `URL` that must then answer with 2xx")
 	flags.DurationVar(&settings.HealthTimeout, "health-timeout", 30*time.Second, "the `DURATION` for which --health-url is tried")
 	notEmpty(cmd, "health-url")
-	flags.StringSliceVar(&settings.Allow, "allow-env", nil, "let the configuration set a protected variable: a `NAME`, or a pattern with *; may be repeated")
+	flags.StringSliceVar(&settings.Allow, "allow-env", nil,
+		"let the configuration set a protected variable: a `NAME`, or a pattern with *; may be repeated")
 	flags.BoolVar(&settings.SkipWithheld, "skip-withheld", false, "leave out the secrets that the token may not read, and do not fail")
 	flags.StringVar(&settings.CacheFile, "cache", "", "a sealed `FILE` to start from when the server cannot be reached")
 

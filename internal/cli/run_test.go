@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func TestRunGivesEachKeyAsAVariable(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 const schemaTenant = "the `NAME` of the tenant that owns the schema (default: shared, or the token's tenant)"

@@ -22,7 +22,7 @@ import (
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/cli"
 	"github.com/keywell-project/keywell/internal/server"
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 // TestMain puts this test binary on the PATH as keywell.

@@ -14,7 +14,8 @@ func (a *app) secretDelete() *cobra.Command {
 	return a.changeState(&cobra.Command{
 		Use:   "delete PATH",
 		Short: "Hide a version of a secret, in a way that can be undone",
-		Long:  "Hide a version of a secret until it is undeleted. Readers of a deleted current\nversion get an error, never an older version.",
+		Long: "Hide a version of a secret until it is undeleted. Readers of a deleted current\nversion get an error, never an " +
+			"older version.",
 		Example: `  keywell secret delete db/main
   keywell secret delete db/main --version 2`,
 	}, (*client.Client).DeleteSecret, "Deleted %s. `keywell secret undelete` brings it back.")

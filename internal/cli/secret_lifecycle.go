@@ -80,7 +80,8 @@ revision. With --vault, move the values of all its versions to another vault.`,
 	cmd.Flags().StringVar(&req.Vault, "vault", "", "the `NAME` of the vault to move to, or builtin")
 	cmd.Flags().StringVar(&req.Reason, "reason", "", "`TEXT` for the history and the audit log")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
-		if req.Path, req.To = args[0], optional(args[1:]); req.To == "" && req.Vault == "" {
+		req.Path, req.To = args[0], optional(args[1:])
+		if req.To == "" && req.Vault == "" {
 			return usagef("give NEW-PATH, or --vault")
 		}
 		moved, err := c.MoveSecret(ctx, req)
@@ -114,7 +115,8 @@ the removal's grace. If one is in use, or is not granted to the tenant, none is.
 		}
 		return a.print(pruned, func(t *table) {
 			for _, entry := range pruned.Entries {
-				t.linef("%s %s at %s.", entry, map[bool]string{true: "would be removed", false: "will be removed"}[pruned.DryRun], cellText(pruned.RemoveAt))
+				t.linef("%s %s at %s.", entry, map[bool]string{true: "would be removed", false: "will be removed"}[pruned.DryRun],
+					cellText(pruned.RemoveAt))
 			}
 		})
 	}))

@@ -12,8 +12,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/syntax"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
 )
 
 func (a *app) secretPut() *cobra.Command {
@@ -94,10 +94,11 @@ with @ is written as JSON: KEY:='"@home"'.`,
 
 // hostsFlag leaves hosts nil unless the flag is given.
 func hostsFlag(cmd *cobra.Command, hosts *[]string) {
-	cmd.Flags().Func("allowed-hosts", "let the broker send the secret to these `HOSTS`, between commas, or with '' to none", func(text string) error {
-		*hosts = append(append([]string{}, *hosts...), strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })...)
-		return nil
-	})
+	cmd.Flags().Func("allowed-hosts", "let the broker send the secret to these `HOSTS`, between commas, or with '' to none",
+		func(text string) error {
+			*hosts = append(append([]string{}, *hosts...), strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' })...)
+			return nil
+		})
 }
 
 // secretValues gathers the fields of a put. An argument overrides the file.
@@ -116,7 +117,8 @@ func (a *app) secretValues(ctx context.Context, args []string, file string, form
 			return nil, err
 		}
 		if last := documents[len(documents)-1]; last.Profile != "" {
-			return nil, advise(fmt.Errorf("%s has a document for the profile %s, but a secret has no profiles", inputName(file), last.Profile),
+			return nil, advise(fmt.Errorf("%s has a document for the profile %s, but a secret has no profiles",
+				inputName(file), last.Profile),
 				"`keywell config import --secrets` takes such a file.")
 		}
 		for key, value := range documents[0].Values {
@@ -168,7 +170,8 @@ func (a *app) secretText(ctx context.Context, p pair) (text string, err error) {
 		text = string(data)
 	case strings.HasPrefix(p.text, "@"):
 		if data, err = a.readInput(p.text[1:]); err != nil {
-			err = advise(fmt.Errorf("reading the file of %s: %w", p, err), `A value that starts with @ names a file. For such text, write KEY:='"@text"'.`)
+			err = advise(fmt.Errorf("reading the file of %s: %w", p, err),
+				`A value that starts with @ names a file. For such text, write KEY:='"@text"'.`)
 		}
 		text = string(data)
 	default:
@@ -179,7 +182,8 @@ func (a *app) secretText(ctx context.Context, p pair) (text string, err error) {
 		return "", err
 	case text == "":
 		// More likely a command in the pipe has failed than that the password is empty.
-		return "", advise(fmt.Errorf("the value that was read for %s is empty", p), "Nothing was stored. For an empty value, write KEY= and no more.")
+		return "", advise(fmt.Errorf("the value that was read for %s is empty", p),
+			"Nothing was stored. For an empty value, write KEY= and no more.")
 	case !p.isJSON && isOneEndedLine(text):
 		a.notef("warning: the value of %s ends with a line break, which is kept: `printf %%s` writes none", p.key)
 	}

@@ -31,7 +31,8 @@ this up.`,
 		Example: "  keywell secret rotate orders-db --wait 1m",
 		Args:    takes("PATH"),
 	}
-	wait := cmd.Flags().Duration("wait", 0, "follow the steps for up to a `DURATION`, and fail unless every consumer has applied the new version")
+	wait := cmd.Flags().Duration("wait",
+		0, "follow the steps for up to a `DURATION`, and fail unless every consumer has applied the new version")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		if cmd.Flags().Changed("wait") && *wait <= 0 {
 			return usagef("--wait must be a positive duration such as 1m")
@@ -50,7 +51,8 @@ this up.`,
 			return err
 		}
 		return a.print(done, func(t *table) {
-			t.linef("Version %d of %s is published, for the role %s, and no consumer holds an older one.", done.Version, done.Path, done.Role)
+			t.linef("Version %d of %s is published, for the role %s, and no consumer holds an older one.", done.Version,
+				done.Path, done.Role)
 			if !done.RetireAt.IsZero() {
 				t.linef("The old password works until %s.", cellText(done.RetireAt))
 			}
@@ -72,7 +74,8 @@ func (a *app) followRotation(ctx context.Context, c *client.Client, asked api.Ro
 			if last.Published > asked.Published {
 				outcome = fmt.Sprintf("is at version %d, which not every consumer has applied", last.Version)
 			}
-			return last, advise(fmt.Errorf("after %v, %s %s: %s", wait, asked.Path, outcome, doing), "The rotation goes on: see keywell secret rotation %s.", asked.Path)
+			return last, advise(fmt.Errorf("after %v, %s %s: %s", wait, asked.Path, outcome, doing),
+				"The rotation goes on: see keywell secret rotation %s.", asked.Path)
 		case err != nil && status < http.StatusInternalServerError && status != http.StatusTooManyRequests:
 			return last, err
 		case err != nil:

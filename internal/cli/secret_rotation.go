@@ -35,14 +35,16 @@ turns between two roles that have the same rights.`,
 	flags.StringSliceVar(&given.Roles, "roles", nil, "the two `ROLES` that take turns, with a comma between")
 	flags.StringVar(&given.Login, "login", "", "the `PATH` of a secret with a user and a password that may alter them")
 	flags.StringVar(&given.Every, "every", "", "rotate every `DURATION`, or never")
-	flags.StringVar(&given.Grace, "grace", "", "keep the old password for a `DURATION` after the consumers have the new one (default: 20m, or more to outlast the caches)")
+	flags.StringVar(&given.Grace, "grace", "",
+		"keep the old password for a `DURATION` after the consumers have the new one (default: 20m, or more to outlast the caches)")
 	notEmpty(cmd, "host", "database", "sslmode", "login", "every", "grace")
 	stop := flags.Bool("stop", false, "stop managing the secret, and leave both passwords as they are")
 	return a.remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		changes := slices.ContainsFunc([]string{"host", "port", "database", "sslmode", "roles", "login", "every", "grace"}, flags.Changed)
 		call := c.Rotation
 		if *stop {
-			if call = c.StopRotation; changes {
+			call = c.StopRotation
+			if changes {
 				return usagef("--stop takes no settings")
 			}
 		}

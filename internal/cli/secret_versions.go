@@ -97,7 +97,8 @@ func (a *app) secretRollback() *cobra.Command {
 		if err != nil {
 			return adviseOnSecret(err)
 		}
-		if err := a.printf(written, "Stored version %d of %s, with the values of version %d.", written.Version, req.Path, req.Version); err != nil {
+		if err := a.printf(written, "Stored version %d of %s, with the values of version %d.", written.Version, req.Path,
+			req.Version); err != nil {
 			return err
 		}
 		return a.await(ctx, c, written.Revision, wait)

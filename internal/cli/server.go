@@ -113,7 +113,8 @@ func (f *serverFlags) addListener(cmd *cobra.Command, dataUsage, listen string) 
 	if cmd.Name() == "dev" {
 		f.logLevel = slog.LevelWarn
 	}
-	cmd.Flags().TextVar(&f.logLevel, "log-level", f.logLevel, "the least `LEVEL` to log: debug, which has every request, info, warn or error")
+	cmd.Flags().TextVar(&f.logLevel, "log-level", f.logLevel,
+		"the least `LEVEL` to log: debug, which has every request, info, warn or error")
 	cmd.Flags().BoolVar(&f.given.InsecureHTTP, "insecure-http", false, "serve without TLS on an address other than loopback")
 }
 
@@ -163,7 +164,8 @@ func rootKey() (string, error) {
 		// Without the name, which may be the key itself in the wrong variable.
 		return "", fmt.Errorf("reading the file that KEYWELL_ROOT_KEY_FILE names: %w", withoutPath(err))
 	}
-	if key = strings.TrimSpace(string(text)); key == "" {
+	key = strings.TrimSpace(string(text))
+	if key == "" {
 		return "", fmt.Errorf("%s is empty: it must hold a key from `keywell keygen`", file)
 	}
 	return key, nil

@@ -30,7 +30,9 @@ func TestServerTakesItsRootKeyFromAnyOfThreeVariables(t *testing.T) {
 	line := u.succeeds("keygen")
 	key := strings.TrimSpace(line)
 
-	for i, variable := range []string{"KEYWELL_ROOT_KEY=" + key, "KEYWELL_ROOT_KEY_FILE=" + writeTemp(t, "key", line), "RUNTIMEDB_SECRET_KEY=" + key} {
+	for i, variable := range []string{
+		"KEYWELL_ROOT_KEY=" + key, "KEYWELL_ROOT_KEY_FILE=" + writeTemp(t, "key", line), "RUNTIMEDB_SECRET_KEY=" + key,
+	} {
 		server := u.with(variable).starts("server")
 		admin := u.with("KEYWELL_ADDR=" + server.prints(servingURL))
 		if i == 0 {
@@ -55,7 +57,8 @@ func TestServerSaysWhyItCannotStart(t *testing.T) {
 
 	keyless.fails(1, "KEYWELL_ROOT_KEY is not set.*keywell keygen", "server")
 	keyless.with("KEYWELL_ROOT_KEY_FILE="+writeTemp(t, "key", "\n")).fails(1, "is empty", "server")
-	keyless.with("KEYWELL_ROOT_KEY_FILE="+key).fails(1, "^keywell: reading the file that KEYWELL_ROOT_KEY_FILE names: [A-Za-z .]+$", "server")
+	keyless.with("KEYWELL_ROOT_KEY_FILE="+key).fails(1,
+		"^keywell: reading the file that KEYWELL_ROOT_KEY_FILE names: [A-Za-z .]+$", "server")
 	u.with("KEYWELL_ROOT_KEY_FILE=key").fails(1, "unset one", "server")
 	u.with("KEYWELL_DATA=").fails(1, "--data is required", "server")
 	u.with("KEYWELL_INSECURE_HTTP=perhaps").fails(2, "KEYWELL_INSECURE_HTTP is not a valid bool", "server")

@@ -30,7 +30,8 @@ func (a *app) sinkStatus() *cobra.Command {
 			return err
 		}
 		if name := optional(args); name != "" {
-			if list.Sinks = slices.DeleteFunc(list.Sinks, func(s api.Sink) bool { return s.Name != name }); len(list.Sinks) == 0 {
+			list.Sinks = slices.DeleteFunc(list.Sinks, func(s api.Sink) bool { return s.Name != name })
+			if len(list.Sinks) == 0 {
 				return api.Errorf(api.CodeNotFound, "there is no sink %s", name)
 			}
 		}

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/smoke"
+	"github.com/keywell-project/keywell/internal/cli/smoke"
 )
 
 func (a *app) smoke() *cobra.Command {
@@ -25,7 +25,8 @@ It takes an editor of the scope service=` + smoke.Service + `, with --env and --
 		Args:    takes(),
 	}
 	flags := cmd.Flags()
-	env, tenant := flags.String("env", "", "the `NAME` of the environment to write in"), flags.String("tenant", "", "the `NAME` of the tenant to write in")
+	env, tenant := flags.String("env", "", "the `NAME` of the environment to write in"), flags.String("tenant",
+		"", "the `NAME` of the tenant to write in")
 	duration := flags.Duration("duration", 5*time.Second, "the `DURATION` of the test")
 	maxP99 := flags.Duration("max-p99", 500*time.Millisecond, "the longest `DURATION` of each step's 99th percentile")
 	maxErrors := flags.Uint("max-errors", 0, "how many errors, `N`, may occur in all")
@@ -39,7 +40,8 @@ It takes an editor of the scope service=` + smoke.Service + `, with --env and --
 		var faults []string
 		var failures uint
 		for _, s := range steps {
-			if failures += uint(s.Errors); s.Errors > 0 && (failures > *maxErrors || s.Errors == s.Tries) {
+			failures += uint(s.Errors)
+			if s.Errors > 0 && (failures > *maxErrors || s.Errors == s.Tries) {
 				faults = append(faults, fmt.Sprintf("%s failed %d of %d times: %s", s.Name, s.Errors, s.Tries, s.Error))
 			}
 			if s.P99 > maxP99.Seconds()*1000 {

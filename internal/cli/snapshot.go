@@ -46,7 +46,8 @@ func (a *app) snapshotCreate() *cobra.Command {
 	cmd := a.tenantFlag(&cobra.Command{
 		Use:   "create NAME",
 		Short: "Give a revision a name",
-		Long:  "Give the present revision a name, or with --at an earlier one. The history that\nit needs is kept for as long as the snapshot is.",
+		Long: "Give the present revision a name, or with --at an earlier one. The history that\nit needs is kept for as long as the " +
+			"snapshot is.",
 		Example: `  keywell snapshot create release-12
   keywell snapshot create before-outage --at 03:00`,
 		Args: takes("NAME"),

@@ -85,7 +85,8 @@ func (a *app) tenantSet() *cobra.Command {
 		}
 		req := api.UpdateTenant{
 			Edition: ifGiven(cmd, "edition", &given.Edition), ForbidStale: ifGiven(cmd, "forbid-stale", &given.ForbidStale),
-			AuditRetention: ifGiven(cmd, "audit-retention", &given.AuditRetention), DefaultVault: ifGiven(cmd, "default-vault", &given.DefaultVault),
+			AuditRetention:     ifGiven(cmd, "audit-retention", &given.AuditRetention),
+			DefaultVault:       ifGiven(cmd, "default-vault", &given.DefaultVault),
 			ForbidBuiltinVault: ifGiven(cmd, "forbid-builtin-vault", &given.ForbidBuiltinVault),
 		}
 		for name, limit := range limitFlags(&given.Limits) {

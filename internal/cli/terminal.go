@@ -113,7 +113,8 @@ func (a *app) confirm(question string) error {
 	}
 	fmt.Fprint(a.stderr, visible(question)+" [y/N] ")
 	answer, _ := bufio.NewReader(a.stdin).ReadString('\n') // no answer is a no
-	if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	if answer != "y" && answer != "yes" {
 		return errors.New("not confirmed, so nothing has changed")
 	}
 	return nil

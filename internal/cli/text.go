@@ -8,7 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/keywell-project/keywell/internal/fileformat"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
 )
 
 // notef tells the user something that is not the command's result, on one line

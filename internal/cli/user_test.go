@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 // hangLimit only turns a hang into a failure that shows the output.

@@ -91,7 +91,8 @@ func (a *app) followDelivery(ctx context.Context, c *client.Client, revision int
 		switch {
 		case err != nil:
 			if err = rideOut(ctx, err, end); err != nil {
-				return d, advise(fmt.Errorf("revision %d is stored, but waiting for it failed: %w", revision, err), "`keywell wait %d` goes on waiting.", revision)
+				return d, advise(fmt.Errorf("revision %d is stored, but waiting for it failed: %w", revision, err),
+					"`keywell wait %d` goes on waiting.", revision)
 			}
 		case d.Settled || time.Now().After(end):
 			return d, nil
@@ -119,7 +120,8 @@ func (a *app) judge(d api.Delivery) error {
 		a.say("%s.", appliedText(d))
 	default:
 		a.notef("keywell: revision %d is stored, but only %s:", d.Revision, appliedText(d))
-		if a.nameConsumers(d.Unapplied); d.Affected-d.Applied > len(d.Unapplied) {
+		a.nameConsumers(d.Unapplied)
+		if d.Affected-d.Applied > len(d.Unapplied) {
 			a.notef("  and %s more", grouped(d.Affected-d.Applied-len(d.Unapplied)))
 		}
 		return exitStatus(1)

@@ -12,7 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/keywell-project/keywell/internal/panics"
+	"github.com/keywell-project/keywell/internal/base/panics"
 )
 
 const (
@@ -126,7 +126,8 @@ func (c *conn) exchange(with *worker) fate {
 	if w.hijacked {
 		return hijacked
 	}
-	if c.busy.Store(false); w.closing || c.server.stopping.Load() {
+	c.busy.Store(false)
+	if w.closing || c.server.stopping.Load() {
 		return closed
 	}
 	c.drop(with.request.size)
@@ -153,7 +154,8 @@ func (c *conn) receive(r *request) error {
 func (c *conn) readMore() error {
 	c.arrived = slices.Grow(c.arrived, 1)
 	n, err := c.Read(c.arrived[len(c.arrived):cap(c.arrived)])
-	if c.arrived = c.arrived[:len(c.arrived)+n]; n > 0 {
+	c.arrived = c.arrived[:len(c.arrived)+n]
+	if n > 0 {
 		return nil
 	}
 	return err
@@ -195,7 +197,8 @@ func (c *conn) serve(with *worker) *response {
 }
 
 func (c *conn) startWatching() {
-	if c.served.Store(false); c.watch == nil {
+	c.served.Store(false)
+	if c.watch == nil {
 		c.watch = time.AfterFunc(watchAfter, c.listen)
 	} else {
 		c.watch.Reset(watchAfter)
@@ -205,7 +208,8 @@ func (c *conn) startWatching() {
 // listen ends the request if its client leaves. One that sends its next request is taken to stay.
 func (c *conn) listen() {
 	// In this order, so that the deadline which stopWatching sets is never lifted.
-	if _ = c.SetReadDeadline(time.Time{}); c.served.Load() {
+	_ = c.SetReadDeadline(time.Time{})
+	if c.served.Load() {
 		c.heard <- nil
 		return
 	}

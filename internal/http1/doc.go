@@ -8,6 +8,4 @@
 //
 // Its replies have no trailers and no status below 200. A handler must not keep a
 // request's Header or Body past its return, for they are used again.
-//
-// It imports nothing of Keywell's but panics.
 package http1

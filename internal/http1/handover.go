@@ -60,7 +60,8 @@ func (c *rewound) Read(p []byte) (int, error) {
 		return c.Conn.Read(p)
 	}
 	n := copy(p, c.read)
-	if c.read = c.read[n:]; len(c.read) == 0 {
+	c.read = c.read[n:]
+	if len(c.read) == 0 {
 		c.read = nil
 	}
 	return n, nil

@@ -43,7 +43,8 @@ func (*body) Close() error { return nil }
 // reset makes room for another request, and keeps what is of a usual size to hold that.
 func (r *request) reset() {
 	header, values := r.Header, r.values
-	if *r = (request{}); cap(values) <= 32 {
+	*r = (request{})
+	if cap(values) <= 32 {
 		clear(header)
 		clear(values)
 		r.Header, r.values = header, values[:0]
@@ -54,7 +55,8 @@ func (r *request) reset() {
 // whole. The body is then a part of arrived. It looks at each byte once, however they are cut.
 func (r *request) parse(arrived []byte) (whole bool, err error) {
 	if r.size == 0 {
-		if whole, err = r.scan(arrived[:min(len(arrived), maxRequest)]); !whole {
+		whole, err = r.scan(arrived[:min(len(arrived), maxRequest)])
+		if !whole {
 			return false, err
 		}
 		if !r.setHead(arrived[:r.seen]) {
@@ -64,7 +66,8 @@ func (r *request) parse(arrived []byte) (whole bool, err error) {
 	if len(arrived) < r.size {
 		return false, nil
 	}
-	if r.Body = http.NoBody; r.ContentLength > 0 {
+	r.Body = http.NoBody
+	if r.ContentLength > 0 {
 		r.body.Reset(arrived[r.seen:r.size])
 		r.Body = &r.body
 	}
@@ -76,7 +79,8 @@ func (r *request) scan(arrived []byte) (whole bool, err error) {
 	for {
 		i := bytes.IndexByte(arrived[r.seen:], '\n')
 		if i < 0 {
-			if r.seen = len(arrived); r.seen == maxRequest {
+			r.seen = len(arrived)
+			if r.seen == maxRequest {
 				return false, errNotPlain
 			}
 			return false, nil
@@ -100,7 +104,8 @@ func (r *request) setHead(head []byte) (plain bool) {
 	if !r.setTarget(string(first)) {
 		return false
 	}
-	if r.Proto, r.ProtoMajor, r.ProtoMinor = "HTTP/1.1", 1, 1; r.Header == nil {
+	r.Proto, r.ProtoMajor, r.ProtoMinor = "HTTP/1.1", 1, 1
+	if r.Header == nil {
 		r.Header = http.Header{}
 	}
 	for line := range bytes.Lines(fields) {
@@ -115,7 +120,8 @@ func (r *request) setHead(head []byte) (plain bool) {
 }
 
 func (r *request) setTarget(line string) (plain bool) {
-	switch r.Method, r.RequestURI, _ = strings.Cut(line, " "); r.Method {
+	r.Method, r.RequestURI, _ = strings.Cut(line, " ")
+	switch r.Method {
 	case http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodOptions, "LIST":
 	default:
 		return false
@@ -134,17 +140,20 @@ func (r *request) addField(name, value string) (plain bool) {
 		return first && value != "" && httpguts.ValidHostHeader(value)
 	case "Content-Length":
 		length, err := strconv.ParseUint(value, 10, 16)
-		if r.ContentLength = int64(length); err != nil || earlier != nil {
+		r.ContentLength = int64(length)
+		if err != nil || earlier != nil {
 			return false
 		}
 	case "Connection":
-		if r.Close = value == "close"; !r.Close && value != "keep-alive" && value != "Keep-Alive" || earlier != nil {
+		r.Close = value == "close"
+		if !r.Close && value != "keep-alive" && value != "Keep-Alive" || earlier != nil {
 			return false
 		}
 	case "Transfer-Encoding", "Trailer", "Expect", "Upgrade", "Pragma":
 		return false
 	}
-	if r.values = append(r.values, value); earlier == nil {
+	r.values = append(r.values, value)
+	if earlier == nil {
 		r.Header[name] = slices.Clip(r.values[len(r.values)-1:])
 	} else {
 		r.Header[name] = append(earlier, value)

@@ -119,7 +119,8 @@ func FuzzPlainRequestMeansTheSameToNetHTTP(f *testing.F) {
 		if size := len(wire) - source.Len() - reader.Buffered(); err != nil || size != ours.size || !bytes.Equal(ourBody, theirBody) {
 			t.Fatalf("got %d bytes with %q, want %d with %q, %v", ours.size, ourBody, size, theirBody, err)
 		}
-		if ours.Body, theirs.Body = nil, nil; !reflect.DeepEqual(&ours.Request, theirs) {
+		ours.Body, theirs.Body = nil, nil
+		if !reflect.DeepEqual(&ours.Request, theirs) {
 			t.Fatalf("got  %+v\nwant %+v", &ours.Request, theirs)
 		}
 	})

@@ -60,7 +60,8 @@ func (w *response) addField(name, value string) {
 	case "Transfer-Encoding", "Date":
 		return
 	case "Content-Type":
-		if w.typed = true; w.status == http.StatusNotModified {
+		w.typed = true
+		if w.status == http.StatusNotModified {
 			return
 		}
 	}
@@ -79,7 +80,8 @@ func (w *response) mayHaveBody() bool {
 }
 
 func (w *response) Write(p []byte) (n int, err error) {
-	switch w.WriteHeader(http.StatusOK); {
+	w.WriteHeader(http.StatusOK)
+	switch {
 	case len(p) == 0:
 		return 0, w.err
 	case !w.mayHaveBody():
@@ -129,7 +131,8 @@ func (w *response) flush(last bool) {
 		w.out = append(w.out, "0\r\n\r\n"...)
 	}
 	if len(w.out) > 0 {
-		if _, w.err = w.conn.Write(w.out); w.err != nil {
+		_, w.err = w.conn.Write(w.out)
+		if w.err != nil {
 			w.conn.cancel()
 		}
 	}
@@ -139,10 +142,12 @@ func (w *response) flush(last bool) {
 // endHead decides how the body is framed. whole says that all of that is held.
 func (w *response) endHead(whole bool) {
 	w.WriteHeader(http.StatusOK)
-	if w.begun = true; whole && w.length < 0 {
+	w.begun = true
+	if whole && w.length < 0 {
 		w.length = w.written
 	}
-	if w.chunked = w.mayHaveBody() && w.length < 0; w.chunked {
+	w.chunked = w.mayHaveBody() && w.length < 0
+	if w.chunked {
 		w.appendField("Transfer-Encoding", "chunked")
 	} else if w.mayHaveBody() {
 		w.out = append(strconv.AppendInt(append(w.out, "Content-Length: "...), w.length, 10), "\r\n"...)
@@ -150,7 +155,8 @@ func (w *response) endHead(whole bool) {
 	if !w.typed && len(w.held) > 0 {
 		w.appendField("Content-Type", http.DetectContentType(w.held))
 	}
-	if w.closing = w.closing || w.conn.server.stopping.Load(); w.closing {
+	w.closing = w.closing || w.conn.server.stopping.Load()
+	if w.closing {
 		w.appendField("Connection", "close")
 	}
 	w.appendField("Date", w.conn.server.date.now())

@@ -44,7 +44,8 @@ func New(listener net.Listener, settings Settings) *Server {
 		settings.TLS.NextProtos = []string{"h2", "http/1.1"}
 	}
 	full := &http.Server{
-		Handler: settings.Handler, ReadTimeout: settings.ReadTimeout, WriteTimeout: settings.WriteTimeout, IdleTimeout: settings.IdleTimeout,
+		Handler: settings.Handler, ReadTimeout: settings.ReadTimeout, WriteTimeout: settings.WriteTimeout,
+		IdleTimeout:    settings.IdleTimeout,
 		MaxHeaderBytes: 64 << 10, Protocols: new(http.Protocols),
 		// Anyone can cause these, as with a failed handshake, so they must not fill the log.
 		ErrorLog: slog.NewLogLogger(settings.Logger.Handler(), slog.LevelDebug),

@@ -17,7 +17,8 @@ import (
 const get = "GET /" + host + "\r\n"
 
 func TestNetHTTPKeepsAConnectionFromItsFirstOtherRequest(t *testing.T) {
-	p := dial(t, serving(t, func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, byNetHTTP(r)) }), get+get+otherRequests["chunks"]+get)
+	p := dial(t, serving(t, func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, byNetHTTP(r)) }),
+		get+get+otherRequests["chunks"]+get)
 	for _, want := range []string{"false", "false", "true", "true"} {
 		p.wantBody(t, want)
 	}
@@ -94,7 +95,8 @@ func TestSilentClientsAreDropped(t *testing.T) {
 		}
 		failed <- r.Context().Err()
 	})})
-	if dial(t, addr, get); <-failed == nil {
+	dial(t, addr, get)
+	if <-failed == nil {
 		t.Error("the request of a client that takes no data goes on")
 	}
 }
@@ -125,7 +127,8 @@ func TestShutdownLetsRequestsFinish(t *testing.T) {
 		t.Error("the client was not told to go")
 	}
 	plain.wantEnd(t)
-	if other.wantBody(t, "done"); <-stopped != nil {
+	other.wantBody(t, "done")
+	if <-stopped != nil {
 		t.Error("requests were cut off")
 	}
 }
@@ -143,7 +146,8 @@ func TestShutdownWaitsForABodyThatIsOnItsWay(t *testing.T) {
 	go func() { stopped <- s.Shutdown(t.Context()) }()
 	idle.wantEnd(t)
 	sending.send("i")
-	if sending.wantBody(t, "hi"); <-stopped != nil {
+	sending.wantBody(t, "hi")
+	if <-stopped != nil {
 		t.Error("the request was cut off")
 	}
 }
@@ -159,7 +163,8 @@ func TestShutdownCutsOffWhatDoesNotFinish(t *testing.T) {
 		p := dial(t, addr, wire)
 		<-begun
 		over, cancel := context.WithCancel(t.Context())
-		if cancel(); !errors.Is(s.Shutdown(over), context.Canceled) {
+		cancel()
+		if !errors.Is(s.Shutdown(over), context.Canceled) {
 			t.Error("it did not say so")
 		}
 		p.wantEnd(t)
@@ -184,7 +189,8 @@ func TestHijackedConnectionOutlastsItsHandlerAndTheServer(t *testing.T) {
 			}()
 		})})
 		p := dial(t, addr, get)
-		if p.wantBody(t, "hi"); s.Shutdown(t.Context()) != nil {
+		p.wantBody(t, "hi")
+		if s.Shutdown(t.Context()) != nil {
 			t.Error("the server did not stop")
 		}
 		p.send("HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\necho")

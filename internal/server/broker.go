@@ -6,10 +6,10 @@ import (
 	"errors"
 
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/broker"
-	"github.com/keywell-project/keywell/internal/httpapi"
-	"github.com/keywell-project/keywell/internal/metrics"
-	"github.com/keywell-project/keywell/internal/redis"
+	"github.com/keywell-project/keywell/internal/external/redis"
+	"github.com/keywell-project/keywell/internal/service/broker"
+	"github.com/keywell-project/keywell/internal/service/metrics"
+	"github.com/keywell-project/keywell/internal/transport/httpapi"
 )
 
 // DefaultBrokerListen is where a broker listens unless it is told otherwise.
@@ -34,7 +34,9 @@ func (s *Server) startBroker(ctx context.Context, upstream *client.Client) (err 
 		return err
 	}
 	s.onStop(s.dir.lock.Close)
-	from := broker.AloneSettings{Settings: s.settings.Broker, Server: upstream, Dir: s.dir.file(usesDir), Logger: s.settings.Logger, Now: s.settings.Now}
+	from := broker.AloneSettings{
+		Settings: s.settings.Broker, Server: upstream, Dir: s.dir.file(usesDir), Logger: s.settings.Logger, Now: s.settings.Now,
+	}
 	if s.settings.Redis != "" {
 		if from.Redis, err = redis.New(s.settings.Redis, s.settings.Logger); err != nil {
 			return err

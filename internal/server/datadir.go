@@ -11,7 +11,7 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/keywell-project/keywell/internal/durable"
+	"github.com/keywell-project/keywell/internal/base/durable"
 )
 
 // The files of a data directory.

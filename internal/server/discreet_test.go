@@ -15,11 +15,11 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/daemontest"
-	"github.com/keywell-project/keywell/internal/secret"
 	"github.com/keywell-project/keywell/internal/server"
-	. "github.com/keywell-project/keywell/internal/servertest"
-	"github.com/keywell-project/keywell/internal/vaulttest"
+	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	. "github.com/keywell-project/keywell/internal/testkit/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/vaulttest"
 )
 
 const (
@@ -37,7 +37,9 @@ func exercise(t *testing.T, s *Server, corp *vaulttest.FakeVault) (seen map[stri
 	s.Set("env=broken", `{"p":"kvref://self/db#absent"}`)
 	Must(s.Admin.RollbackSecret(ctx, api.RollbackSecret{Path: "db", Version: 1}))
 	Must(s.Admin.DestroySecret(ctx, api.DestroySecret{Force: true, Path: "db", Version: new(1)}))
-	Must(s.Admin.PutSecret(ctx, api.PutSecret{Path: "outside", Values: api.Values(`{"v":"` + secretMarker + `"}`), Vault: "corp", TTL: "1h"}))
+	Must(s.Admin.PutSecret(ctx, api.PutSecret{
+		Path: "outside", Values: api.Values(`{"v":"` + secretMarker + `"}`), Vault: "corp", TTL: "1h",
+	}))
 	corp.Put("legacy/db", `{"v":"`+secretMarker+`"}`)
 	s.Set("global", `{"outside":"kvref://self/outside","legacy":"kvref://corp/legacy/db"}`)
 	Must(s.Admin.MoveSecret(ctx, api.MoveSecret{Path: "outside", To: "moved"}))
@@ -67,7 +69,8 @@ func exercise(t *testing.T, s *Server, corp *vaulttest.FakeVault) (seen map[stri
 		{"POST /v1/auth/jwt/login", `{"jwt":"` + token + `x"}`},
 		{"POST /connections", `{"name":"c","source":{"type":"duckdb","path":"a","password":"` + secretMarker + `"}}`},
 		{"PUT /v1/credentials/crm/key", `{"value":"` + secretMarker + `","allowed_hosts":["127.0.0.1"]}`},
-		{"POST /v1/fetch-data", `{"data_source_spec":{"source":{"url":"` + s.URL + `/v1/whoami?k={{k}}","headers":{"Authorization":"Bearer ` + token + `"}}},` +
+		{"POST /v1/fetch-data", `{"data_source_spec":{"source":{"url":"` + s.URL +
+			`/v1/whoami?k={{k}}","headers":{"Authorization":"Bearer ` + token + `"}}},` +
 			`"credential_refs":{"k":{"data_source_id":"crm","var_name":"key"}}}`},
 		{"POST /v1/broker/permit", `{"token":"` + token + `x"}`},
 		{"POST /v1/secret/metadata", `{"path":"db"}`},
@@ -120,7 +123,8 @@ func TestPromiseDiscreet_NoMarkerShowsAnywhere(t *testing.T) {
 			}
 			s.Stop()
 			maps.Copy(seen, files(t, s.Settings.DataDir))
-			if seen["the log"], seen["the traces"] = log.String(), fmt.Sprint(collector.Spans()); !strings.Contains(seen["the traces"], "secret.put") {
+			seen["the log"], seen["the traces"] = log.String(), fmt.Sprint(collector.Spans())
+			if !strings.Contains(seen["the traces"], "secret.put") {
 				t.Error("the search does not see into the traces")
 			}
 			if db != nil {
@@ -129,9 +133,13 @@ func TestPromiseDiscreet_NoMarkerShowsAnywhere(t *testing.T) {
 			}
 
 			sawInside := false
-			private := []string{vaulttest.Token, secretMarker, settingMarker, token, s.Settings.AdminToken, s.Settings.RootKey, string(Must(base64.StdEncoding.DecodeString(s.Settings.RootKey)))}
+			private := []string{
+				vaulttest.Token, secretMarker, settingMarker, token, s.Settings.AdminToken, s.Settings.RootKey,
+				string(Must(base64.StdEncoding.DecodeString(s.Settings.RootKey))),
+			}
 			for where, content := range seen {
-				sawInside = sawInside || (strings.HasSuffix(where, ".db") || strings.Contains(where, "/base/")) && strings.Contains(content, "env=broken")
+				sawInside = sawInside || (strings.HasSuffix(where, ".db") || strings.Contains(where, "/base/")) &&
+					strings.Contains(content, "env=broken")
 				for _, text := range private {
 					if strings.Contains(content, text) || strings.Contains(content, hex.EncodeToString([]byte(text))) {
 						t.Errorf("%s holds %q", where, text)

@@ -10,12 +10,12 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/keywell-project/keywell/internal/identity"
-	"github.com/keywell-project/keywell/internal/outbound"
-	"github.com/keywell-project/keywell/internal/redis"
-	"github.com/keywell-project/keywell/internal/secret"
-	"github.com/keywell-project/keywell/internal/sink"
-	"github.com/keywell-project/keywell/internal/store"
+	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/external/publish"
+	"github.com/keywell-project/keywell/internal/external/redis"
+	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/service/sink"
 )
 
 const (
@@ -66,11 +66,13 @@ type doctor struct {
 // takes no lock, so the node may be running.
 func Diagnose(ctx context.Context, settings Settings) []Finding {
 	d := &doctor{Settings: settings}
-	if d.Logger = slog.New(slog.DiscardHandler); d.Now == nil {
+	d.Logger = slog.New(slog.DiscardHandler)
+	if d.Now == nil {
 		d.Now = time.Now
 	}
 	d.check(ctx, "settings", d.checkSettings)
-	if d.check(ctx, "database", d.checkDatabase); d.db != nil {
+	d.check(ctx, "database", d.checkDatabase)
+	if d.db != nil {
 		defer d.db.Close()
 	}
 	d.check(ctx, "root key", d.checkKey)
@@ -86,7 +88,7 @@ func Diagnose(ctx context.Context, settings Settings) []Finding {
 	if d.Redis != "" {
 		d.check(ctx, "redis", d.checkRedis)
 	}
-	if d.TLS != (identity.TLSSettings{}) {
+	if d.TLS != (authn.TLSSettings{}) {
 		d.check(ctx, "certificate", d.checkCertificate)
 	}
 	for _, v := range d.Vaults {
@@ -128,7 +130,8 @@ func (d *doctor) checkDatabase(ctx context.Context) Finding {
 	const fix = "Check --database: the host, the password, and that it is the primary."
 	file := filepath.Join(d.DataDir, databaseFile)
 	if _, err := os.Stat(file); d.Database == "" && err != nil {
-		return warn("there is no SQLite database in the data directory", "The server makes one at its first start. For PostgreSQL, give --database.")
+		return warn("there is no SQLite database in the data directory",
+			"The server makes one at its first start. For PostgreSQL, give --database.")
 	}
 	db, err := store.Open(store.Settings{URL: d.Database, Path: file})
 	if err != nil {
@@ -137,7 +140,8 @@ func (d *doctor) checkDatabase(ctx context.Context) Finding {
 	if d.founded, err = db.HasSchema(ctx); err != nil {
 		return fail(errors.Join(err, db.Close()), fix)
 	}
-	if d.db = db; !d.founded {
+	d.db = db
+	if !d.founded {
 		return warn("it is empty", "The server fills it at its first start. If it has run before, check --database, or restore a backup.")
 	}
 	version, versionErr := db.SchemaVersion(ctx)
@@ -146,9 +150,11 @@ func (d *doctor) checkDatabase(ctx context.Context) Finding {
 	case err != nil:
 		return fail(err, fix)
 	case version > store.SchemaVersion:
-		return fail(fmt.Errorf("its schema is version %d, and this keywell knows only up to %d", version, store.SchemaVersion), "Run a newer keywell.")
+		return fail(fmt.Errorf("its schema is version %d, and this keywell knows only up to %d", version, store.SchemaVersion),
+			"Run a newer keywell.")
 	case version < store.SchemaVersion:
-		return warn(fmt.Sprintf("its schema is version %d of %d", version, store.SchemaVersion), "Make a backup. The server migrates it at its next start.")
+		return warn(fmt.Sprintf("its schema is version %d of %d", version, store.SchemaVersion),
+			"Make a backup. The server migrates it at its next start.")
 	}
 	return fine("it is at revision %d", head.Revision)
 }
@@ -165,7 +171,8 @@ func (d *doctor) checkKey(ctx context.Context) Finding {
 	if kept, err := os.ReadFile(filepath.Join(d.DataDir, devRootKeyFile)); !given && err == nil {
 		d.RootKey = string(kept)
 	} else if d.RootKey == "" {
-		return fail(errors.New("none is given"), "Set KEYWELL_ROOT_KEY or KEYWELL_ROOT_KEY_FILE. `keywell keygen` makes one for a new cluster.")
+		return fail(errors.New("none is given"),
+			"Set KEYWELL_ROOT_KEY or KEYWELL_ROOT_KEY_FILE. `keywell keygen` makes one for a new cluster.")
 	}
 	root, err := d.openRoot(ctx)
 	if err != nil {
@@ -178,7 +185,8 @@ func (d *doctor) checkKey(ctx context.Context) Finding {
 		return fail(err, "After a rotation, give the new key, or both with a comma between.")
 	}
 	if !given {
-		return warn("none is given; the one that `keywell dev` keeps matches the data", "For `keywell server`, set KEYWELL_ROOT_KEY or KEYWELL_ROOT_KEY_FILE.")
+		return warn("none is given; the one that `keywell dev` keeps matches the data",
+			"For `keywell server`, set KEYWELL_ROOT_KEY or KEYWELL_ROOT_KEY_FILE.")
 	}
 	return fine("it matches the data")
 }
@@ -208,7 +216,8 @@ func (d *doctor) checkNotifications(ctx context.Context) Finding {
 	case errors.Is(err, store.ErrPooled) && d.Redis != "":
 		return fine("%v, so they go through Redis", err)
 	default:
-		return warn(fmt.Sprintf("NOTIFY does not arrive: %v", err), "Changes reach other nodes only when those poll. Connect to PostgreSQL directly, or give --redis.")
+		return warn(fmt.Sprintf("NOTIFY does not arrive: %v", err),
+			"Changes reach other nodes only when those poll. Connect to PostgreSQL directly, or give --redis.")
 	}
 }
 
@@ -225,7 +234,7 @@ func (d *doctor) checkRedis(ctx context.Context) Finding {
 
 func (d *doctor) checkCertificate(ctx context.Context) Finding {
 	const fix = "Replace tls.certFile and tls.keyFile. The server takes them up without a restart."
-	tls, err := identity.OpenTLS(ctx, d.TLS, d.Logger)
+	tls, err := authn.OpenTLS(ctx, d.TLS, d.Logger)
 	if err != nil {
 		return fail(err, "Check tls in the settings file, and that the server's user can read its files.")
 	}
@@ -254,13 +263,14 @@ func checkVault(ctx context.Context, settings secret.VaultSettings) Finding {
 }
 
 func (d *doctor) checkSink(ctx context.Context, settings sink.Settings) Finding {
-	err := outbound.Check(ctx, settings.Settings)
-	if err != nil && !errors.Is(err, outbound.ErrUnchecked) {
+	err := publish.Check(ctx, settings.Settings)
+	if err != nil && !errors.Is(err, publish.ErrUnchecked) {
 		return fail(err, "Check its address and its files in the settings file. Events wait for it meanwhile.")
 	}
 	if d.founded {
 		if row, _ := d.db.Sink(ctx, settings.Name); row != nil && row.Error != "" { // a failure to read is the database's finding
-			return fail(fmt.Errorf("deliveries fail: %s", row.Error), "Mend the receiver. `keywell sink status` shows how far behind it is.")
+			return fail(fmt.Errorf("deliveries fail: %s", row.Error),
+				"Mend the receiver. `keywell sink status` shows how far behind it is.")
 		}
 	}
 	if err != nil {

@@ -10,15 +10,15 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/daemontest"
-	"github.com/keywell-project/keywell/internal/identity"
-	"github.com/keywell-project/keywell/internal/outbound"
-	"github.com/keywell-project/keywell/internal/seal"
-	"github.com/keywell-project/keywell/internal/secret"
+	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/core/seal"
+	"github.com/keywell-project/keywell/internal/external/publish"
 	"github.com/keywell-project/keywell/internal/server"
-	. "github.com/keywell-project/keywell/internal/servertest"
-	"github.com/keywell-project/keywell/internal/sink"
-	"github.com/keywell-project/keywell/internal/vaulttest"
+	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	. "github.com/keywell-project/keywell/internal/testkit/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/vaulttest"
 )
 
 // troubles lists the checks that are not OK, and fails the test if one lacks a fix or quotes a password.
@@ -38,12 +38,13 @@ func TestTheDoctorFindsEachFaultAndNothingElse(t *testing.T) {
 	t.Parallel()
 	db, hook, corp, authority := daemontest.Postgres(t), NewHook(t, "ops"), vaulttest.Fake(t, "corp"), NewAuthority(t, "example.org")
 	s := Start(t, On(db.URL), hook.Add)
-	certificate := func(from, until time.Duration) identity.TLSSettings {
+	certificate := func(from, until time.Duration) authn.TLSSettings {
 		c := authority.Issue("/node", func(c *x509.Certificate) { c.NotBefore, c.NotAfter = time.Now().Add(from), time.Now().Add(until) })
-		return identity.TLSSettings{CertFile: c.CertFile, KeyFile: c.KeyFile}
+		return authn.TLSSettings{CertFile: c.CertFile, KeyFile: c.KeyFile}
 	}
 	healthy := s.Settings
-	healthy.Redis, healthy.TLS, healthy.Vaults = "redis://"+daemontest.Redis(t), certificate(-time.Hour, time.Hour), []secret.VaultSettings{{Settings: corp.Settings}}
+	healthy.Redis, healthy.TLS, healthy.Vaults = "redis://"+daemontest.Redis(t), certificate(-time.Hour,
+		time.Hour), []secret.VaultSettings{{Settings: corp.Settings}}
 	WantJSON(t, []any{len(server.Diagnose(t.Context(), healthy)), troubles(t, healthy)}, `[9,null]`)
 
 	closed, pooled := daemontest.FreeAddr(t), strings.Replace(db.URL, db.Addr, db.PgBouncer(), 1)
@@ -59,7 +60,7 @@ func TestTheDoctorFindsEachFaultAndNothingElse(t *testing.T) {
 		"certificate warning":   func(s *server.Settings) { s.TLS = certificate(-2000*time.Hour, 24*time.Hour) },
 		"settings failed":       func(s *server.Settings) { s.RequireReview = []string{"unprotected"} },
 		"sink bus failed": func(s *server.Settings) {
-			s.Sinks = []sink.Settings{{Name: "bus", Settings: outbound.Settings{Type: "nats", URL: "nats://" + closed, Subject: "events"}}}
+			s.Sinks = []sink.Settings{{Name: "bus", Settings: publish.Settings{Type: "nats", URL: "nats://" + closed, Subject: "events"}}}
 		},
 	} {
 		settings := healthy

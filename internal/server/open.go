@@ -7,10 +7,11 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/keywell-project/keywell/internal/access"
-	"github.com/keywell-project/keywell/internal/durable"
-	"github.com/keywell-project/keywell/internal/seal"
-	"github.com/keywell-project/keywell/internal/store"
+	"github.com/keywell-project/keywell/internal/base/durable"
+	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/core/seal"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/admin"
 )
 
 func (s *Server) rootKey(ctx context.Context) (*seal.Root, error) {
@@ -19,7 +20,8 @@ func (s *Server) rootKey(ctx context.Context) (*seal.Root, error) {
 	}
 	text, err := s.dir.keep(devRootKeyFile, func() (string, error) {
 		if _, err := os.Stat(s.dir.file(databaseFile)); err == nil {
-			return "", fmt.Errorf("%s has data but no %s: set KEYWELL_ROOT_KEY to the key that it was made with", s.dir.path, devRootKeyFile)
+			return "", fmt.Errorf("%s has data but no %s: set KEYWELL_ROOT_KEY to the key that it was made with",
+				s.dir.path, devRootKeyFile)
 		}
 		return seal.NewRootText(), nil
 	})
@@ -52,14 +54,14 @@ func (s *Server) prepare(ctx context.Context, db *store.DB, root *seal.Root) err
 	if err := db.Migrate(ctx); err != nil {
 		return err
 	}
-	return access.Found(ctx, db, root, s.firstAdminToken)
+	return admin.Bootstrap(ctx, db, root, s.firstAdminToken)
 }
 
 func (s *Server) firstAdminToken() (string, error) {
 	if s.settings.AdminToken != "" {
 		return s.settings.AdminToken, nil
 	}
-	token, file := access.NewTokenText(), AdminTokenFile(s.dir.path)
+	token, file := authn.NewTokenText(), AdminTokenFile(s.dir.path)
 	if !s.settings.Dev {
 		s.settings.Logger.Info("made the first admin token: move the file to a safe place", "file", file)
 	}

@@ -5,13 +5,13 @@ import (
 	"path"
 	"strings"
 
-	"github.com/keywell-project/keywell/internal/console"
-	"github.com/keywell-project/keywell/internal/edge"
-	"github.com/keywell-project/keywell/internal/grpcapi"
-	"github.com/keywell-project/keywell/internal/httpapi"
-	"github.com/keywell-project/keywell/internal/ofrepapi"
-	"github.com/keywell-project/keywell/internal/springapi"
-	"github.com/keywell-project/keywell/internal/vaultapi"
+	"github.com/keywell-project/keywell/internal/transport/console"
+	"github.com/keywell-project/keywell/internal/transport/grpcapi"
+	"github.com/keywell-project/keywell/internal/transport/httpapi"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
+	"github.com/keywell-project/keywell/internal/transport/ofrepapi"
+	"github.com/keywell-project/keywell/internal/transport/springapi"
+	"github.com/keywell-project/keywell/internal/transport/vaultapi"
 )
 
 // protocol is a handler for the requests that claims accepts.
@@ -27,19 +27,20 @@ func otherProtocols(s httpapi.Services) []protocol {
 		return (r.Method != http.MethodPost || !own[r.URL.Path]) && vaultapi.Claims(r)
 	}
 	return []protocol{
-		{grpcapi.Claims, grpcapi.New(grpcapi.Services{Door: s.Door, Secrets: s.Secrets, Config: s.Config, Hub: s.Hub})},
-		{cleanPathUnder(springapi.Prefix), springapi.New(s.Door, s.Config)},
-		{cleanPathUnder(ofrepapi.Prefix), ofrepapi.New(s.Door, s.Config)},
-		{forVault, vaultapi.Handler{Door: s.Door, Secrets: s.Secrets}},
+		{grpcapi.Claims, grpcapi.New(grpcapi.Services{Middleware: s.Middleware, Secrets: s.Secrets, Config: s.Config, Hub: s.Hub})},
+		{cleanPathUnder(springapi.Prefix), springapi.New(s.Middleware, s.Config)},
+		{cleanPathUnder(ofrepapi.Prefix), ofrepapi.New(s.Middleware, s.Config)},
+		{forVault, vaultapi.Handler{Middleware: s.Middleware, Admin: s.Admin, Secrets: s.Secrets}},
 	}
 }
 
 func (s *Server) handler(services httpapi.Services) http.Handler {
 	s.console = console.New(console.Services{
-		Door: services.Door, Secrets: services.Secrets, Config: services.Config, Hub: services.Hub, Rotations: services.Rotations, Sinks: services.Sinks,
+		Middleware: services.Middleware, Admin: services.Admin, Secrets: services.Secrets, Config: services.Config, Hub: services.Hub,
+		Rotations: services.Rotations, Sinks: services.Sinks,
 	})
 	own, others := httpapi.New(services), append(otherProtocols(services), protocol{console.Claims, s.console})
-	return edge.AllowOrigins(s.settings.AllowedOrigins, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return middleware.AllowOrigins(s.settings.AllowedOrigins, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for _, p := range others {
 			if p.claims(r) {
 				p.ServeHTTP(w, r)

@@ -7,8 +7,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/keywell-project/keywell/internal/access"
-	"github.com/keywell-project/keywell/internal/store"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/admin"
 )
 
 // Recover makes an admin token for whoever holds the root key and reaches the
@@ -41,5 +41,5 @@ func Recover(ctx context.Context, settings Settings) (token string, err error) {
 	if err := db.Migrate(ctx); err != nil {
 		return "", err
 	}
-	return access.Recover(ctx, db, root)
+	return admin.Recover(ctx, db, root)
 }

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/keywell-project/keywell/internal/backup"
-	"github.com/keywell-project/keywell/internal/secret"
-	"github.com/keywell-project/keywell/internal/store"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/backup"
+	"github.com/keywell-project/keywell/internal/service/secret"
 )
 
 // Verify reads the whole of a backup with the root key of settings.

@@ -8,8 +8,8 @@ import (
 	"os"
 	"strings"
 
-	"github.com/keywell-project/keywell/internal/seal"
-	"github.com/keywell-project/keywell/internal/vault"
+	"github.com/keywell-project/keywell/internal/core/seal"
+	"github.com/keywell-project/keywell/internal/external/vault"
 )
 
 // wrappedPrefix starts a root key that only the key service can open.

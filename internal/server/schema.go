@@ -7,7 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/keywell-project/keywell/internal/store"
+	"github.com/keywell-project/keywell/internal/core/store"
 )
 
 // Migration has a schema's version before and after. A new database's is 0.

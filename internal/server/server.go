@@ -12,12 +12,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/keywell-project/keywell/internal/console"
-	"github.com/keywell-project/keywell/internal/edge"
+	"github.com/keywell-project/keywell/internal/base/telemetry"
+	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/core/seal"
 	"github.com/keywell-project/keywell/internal/http1"
-	"github.com/keywell-project/keywell/internal/identity"
-	"github.com/keywell-project/keywell/internal/seal"
-	"github.com/keywell-project/keywell/internal/telemetry"
+	"github.com/keywell-project/keywell/internal/transport/console"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
 // stopTimeout bounds each wait of a graceful stop.
@@ -28,10 +28,10 @@ type Server struct {
 	settings  Settings
 	dir       *dataDir
 	listener  net.Listener
-	tls       *identity.TLS    // nil without TLS
+	tls       *authn.TLS       // nil without TLS
 	console   *console.Console // nil in a broker
 	telemetry *telemetry.Telemetry
-	// loaded says that the node has a cluster's state, if only from its snapshot.
+	// loaded says that the node has a cluster's state, if only from its checkpoint.
 	loaded   bool
 	stopping atomic.Bool
 	failed   chan error
@@ -136,23 +136,23 @@ func (s *Server) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	gate, err := s.openGate(ctx, db, root)
+	core, err := s.openCore(ctx, db, root, oidc, outside.redis)
 	if err != nil {
 		return err
 	}
-	gate.OIDC, gate.TLS = oidc, s.tls
-	if s.telemetry, err = telemetry.New(ctx, s.settings.Telemetry, s.settings.Logger, gate.Audit.Node, Version()); err != nil {
+	if s.telemetry, err = telemetry.New(ctx, s.settings.Telemetry, s.settings.Logger, core.committer.Node(), Version()); err != nil {
 		return err
 	}
 	s.onStop(s.telemetry.Close)
-	services, err := s.wire(ctx, gate, outside)
+	services, err := s.newServices(ctx, core, outside)
 	if err != nil {
 		return err
 	}
+	s.runLoops(core, services, outside.redis)
 	if err := s.serveMetrics(ctx, services.Metrics); err != nil {
 		return err
 	}
-	observer := edge.Observe(s.telemetry, s.handler(services))
+	observer := middleware.Observe(s.telemetry, s.handler(services))
 	s.serve(s.listener, s.tls, observer, observer.AwaitLines)
 	s.onStop(func() error {
 		// /readyz fails from now on. Give a balancer the time to see that.
@@ -190,8 +190,10 @@ func (s *Server) listen(ctx context.Context, flag, addr string) (net.Listener, e
 }
 
 // serve calls after, if given, once no request is being served, with the time that is left to stop.
-func (s *Server) serve(listener net.Listener, secure *identity.TLS, handler http.Handler, after func(context.Context)) {
-	settings := http1.Settings{Handler: handler, Logger: s.settings.Logger, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute}
+func (s *Server) serve(listener net.Listener, secure *authn.TLS, handler http.Handler, after func(context.Context)) {
+	settings := http1.Settings{
+		Handler: handler, Logger: s.settings.Logger, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
+	}
 	if secure != nil {
 		settings.TLS = secure.Config()
 	}

@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/seal"
+	"github.com/keywell-project/keywell/internal/core/seal"
 	"github.com/keywell-project/keywell/internal/server"
-	. "github.com/keywell-project/keywell/internal/servertest"
+	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func refuseToStart(t *testing.T, settings server.Settings, why string) {

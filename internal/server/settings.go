@@ -16,19 +16,19 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/audit"
-	"github.com/keywell-project/keywell/internal/backup"
-	"github.com/keywell-project/keywell/internal/broker"
-	"github.com/keywell-project/keywell/internal/config"
-	"github.com/keywell-project/keywell/internal/edge"
-	"github.com/keywell-project/keywell/internal/fileformat"
-	"github.com/keywell-project/keywell/internal/identity"
-	"github.com/keywell-project/keywell/internal/retention"
-	"github.com/keywell-project/keywell/internal/secret"
-	"github.com/keywell-project/keywell/internal/sink"
-	"github.com/keywell-project/keywell/internal/syntax"
-	"github.com/keywell-project/keywell/internal/telemetry"
-	"github.com/keywell-project/keywell/internal/vault"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/base/telemetry"
+	"github.com/keywell-project/keywell/internal/core/audit"
+	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/external/vault"
+	"github.com/keywell-project/keywell/internal/service/backup"
+	"github.com/keywell-project/keywell/internal/service/broker"
+	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/maintenance"
+	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
 // DefaultListen is where a server listens unless it is told otherwise.
@@ -77,12 +77,12 @@ type File struct {
 	Snapshots     config.Schedule `yaml:"snapshots"`
 	// ServeStaleFor is how long a node answers from memory in an outage: ten
 	// minutes when nil.
-	ServeStaleFor *time.Duration       `yaml:"serveStaleFor"`
-	Retention     retention.Settings   `yaml:"retention"`
-	Sinks         []sink.Settings      `yaml:"sinks"`
-	Audit         audit.Options        `yaml:"audit"`
-	TLS           identity.TLSSettings `yaml:"tls"`
-	OIDC          []identity.Issuer    `yaml:"oidc"`
+	ServeStaleFor *time.Duration        `yaml:"serveStaleFor"`
+	Retention     maintenance.Retention `yaml:"retention"`
+	Sinks         []sink.Settings       `yaml:"sinks"`
+	Audit         audit.Options         `yaml:"audit"`
+	TLS           authn.TLSSettings     `yaml:"tls"`
+	OIDC          []authn.Issuer        `yaml:"oidc"`
 	// TenantLimits are those of the tenants that have none of their own.
 	TenantLimits api.Limits             `yaml:"tenantLimits"`
 	Vaults       []secret.VaultSettings `yaml:"vaults"`
@@ -170,7 +170,7 @@ func (f File) check() error {
 	if b := f.Broker; b.CacheFor < 0 || b.ServeStaleFor != nil && *b.ServeStaleFor < 0 {
 		return errors.New("the durations in broker must not be negative")
 	}
-	return cmp.Or(edge.CheckOrigins(f.AllowedOrigins), f.Telemetry.Check(), f.Backups.Check(), f.Snapshots.Check())
+	return cmp.Or(middleware.CheckOrigins(f.AllowedOrigins), f.Telemetry.Check(), f.Backups.Check(), f.Snapshots.Check())
 }
 
 // completeListener is the part of complete that a broker needs too.
@@ -183,9 +183,10 @@ func (s *Settings) completeListener() error {
 	switch {
 	case err != nil:
 		return fmt.Errorf("--listen must be HOST:PORT, such as %s", DefaultListen)
-	case host != "localhost" && !net.ParseIP(host).IsLoopback() && !s.InsecureHTTP && s.TLS == identity.TLSSettings{}:
+	case host != "localhost" && !net.ParseIP(host).IsLoopback() && !s.InsecureHTTP && s.TLS == authn.TLSSettings{}:
 		return fmt.Errorf("%s is not a loopback address, so tokens and secrets would cross the network without TLS: "+
-			"set tls in the settings file, listen on 127.0.0.1, or pass --insecure-http if something in front of this server adds TLS", s.Listen)
+			"set tls in the settings file, listen on 127.0.0.1, or pass --insecure-http if something in front of this server adds TLS",
+			s.Listen)
 	case s.DataDir == "":
 		return errors.New("--data is required: it names the directory for this node's data")
 	}
@@ -213,7 +214,8 @@ func (s *Settings) complete() error {
 	case s.DatabaseReplica != "" && s.Database == "":
 		return errors.New("--database-replica needs --database")
 	case s.RootKey == "" && !s.Dev:
-		return errors.New("KEYWELL_ROOT_KEY is not set: make a key with `keywell keygen`, and keep it safe, for the data is lost without it")
+		return errors.New(
+			"KEYWELL_ROOT_KEY is not set: make a key with `keywell keygen`, and keep it safe, for the data is lost without it")
 	case s.AdminToken != "" && !validToken.MatchString(s.AdminToken):
 		return fmt.Errorf("KEYWELL_ADMIN_TOKEN must have %d characters or more, all printable ASCII and none a space", minAdminToken)
 	}

@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/keywell-project/keywell/internal/daemontest"
 	"github.com/keywell-project/keywell/internal/server"
-	. "github.com/keywell-project/keywell/internal/servertest"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func TestPlainCalls(t *testing.T) { run(t, Start(t), "calls.test.js") }

@@ -22,16 +22,17 @@ func TestALoadThatIsOvertakenStoresNothing(t *testing.T) {
 		"by Clear":  (*cache.Cache[key, string]).Clear,
 	} {
 		t.Run(name, func(t *testing.T) {
-			c := newCache()
-			got, err := c.Load(t.Context(), k, func(context.Context, key) (string, error) {
-				overtake(c)
-				return "old", nil
+			c, stored := newCache(), "old"
+			_, err := c.Load(t.Context(), k, func(context.Context, key) (string, error) {
+				read := stored
+				if read == "old" {
+					stored = "new"
+					overtake(c)
+				}
+				return read, nil
 			})
-			if got != "old" || err != nil {
-				t.Fatalf("the caller got %q, %v", got, err)
-			}
-			if value, found := c.Get(k); found {
-				t.Fatalf("the cache kept %q", value)
+			if value, _ := c.Get(k); value == "old" || err != nil {
+				t.Fatalf("the cache has %q, and the error is %v", value, err)
 			}
 		})
 	}

@@ -1,4 +1,0 @@
-// Package docs holds the manual, and the tests that keep it true: they run its
-// commands, follow its links and read its settings. testdata/README.md says how
-// a page gets what its commands take for granted.
-package docs

@@ -1,9 +1,0 @@
-package access_test
-
-import (
-	"testing"
-
-	"github.com/keywell-project/keywell/internal/daemontest"
-)
-
-func TestAllOfThisOnPostgreSQL(t *testing.T) { daemontest.AgainOnPostgres(t, "OnEveryNode") }

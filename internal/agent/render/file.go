@@ -1,0 +1,152 @@
+package render
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"runtime"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/base/durable"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+)
+
+// Layout turns keys and their values into the content of a file. Its errors
+// quote no value.
+type Layout func(values map[string]json.RawMessage) ([]byte, error)
+
+// InFormat returns the layout of a file format.
+func InFormat(format fileformat.Format) Layout {
+	return func(values map[string]json.RawMessage) ([]byte, error) {
+		if format == fileformat.JSON {
+			// Write refuses an object, such as a secret of several fields, for the
+			// sake of an import. This file is for a program.
+			return encodeJSON(values, "  ")
+		}
+		return fileformat.Write(format, values)
+	}
+}
+
+// File is a file that a configuration is rendered to. It is not safe for
+// concurrent use.
+type File struct {
+	Path   string
+	Layout Layout
+	// SkipWithheld leaves out a secret that the token may not read, which is
+	// otherwise an error.
+	SkipWithheld bool
+	// Reader is told of each rewrite, unless it is the zero Process.
+	Reader Process
+	// Notef tells the user what happens. Under [Follow] several goroutines call it.
+	Notef func(format string, args ...any)
+
+	// untold says that the file has changed since Reader last heard of it.
+	untold bool
+}
+
+// Apply brings the file up to a snapshot, and signals its reader if the content
+// changed. The snapshot is delivered when it returns nil. After an error the file
+// is whole, old or new, and another call does what is left to do.
+func (f *File) Apply(snapshot *client.Snapshot) error {
+	content, err := f.content(snapshot)
+	if err == nil {
+		err = f.write(content, snapshot.Revision())
+	}
+	if err != nil {
+		return fmt.Errorf("%s is left as it was: %w", f.Path, err)
+	}
+	if !f.untold || f.Reader == (Process{}) {
+		return nil
+	}
+	pid, err := f.Reader.signal()
+	// A process that has ended is owed nothing, and its id may pass to another.
+	f.untold = err != nil && !errors.Is(err, os.ErrProcessDone) && !errors.Is(err, errNotStarted)
+	switch {
+	case errors.Is(err, errNotStarted):
+		f.Notef("%s is absent or empty, so there is no process to signal", f.Reader.PIDFile)
+	case err != nil:
+		return fmt.Errorf("%s is written, but %s was not sent: %w", f.Path, f.Reader.Signal.name, err)
+	default:
+		f.Notef("sent %s to process %d", f.Reader.Signal.name, pid)
+	}
+	return nil
+}
+
+func (f *File) content(snapshot *client.Snapshot) ([]byte, error) {
+	if err := snapshot.Err(); err != nil {
+		return nil, err
+	}
+	values := map[string]json.RawMessage{}
+	for _, key := range snapshot.Keys() {
+		value, err := client.Get[json.RawMessage](snapshot, key)
+		switch withheld := api.CodeOf(err) == api.CodeDenied; {
+		case err == nil:
+			values[key] = value
+		case !withheld:
+			return nil, err
+		case !f.SkipWithheld:
+			return nil, fmt.Errorf("%w: use a token that may, or pass --skip-withheld", err)
+		}
+	}
+	return f.Layout(values)
+}
+
+// write compares with the disk and not with its last content, so that starting
+// again signals nobody, and an edit by hand does not outlive the next change.
+func (f *File) write(content []byte, revision int64) error {
+	if err := CheckPath(f.Path); err != nil {
+		return err
+	}
+	if f.holds(content) {
+		return f.keepPrivate()
+	}
+	if err := durable.WriteFile(f.Path, content); err != nil {
+		f.untold = f.untold || f.holds(content) // only the flush of the directory failed
+		return rootCause(err)
+	}
+	f.untold = true
+	f.Notef("wrote revision %d to %s", revision, f.Path)
+	return nil
+}
+
+func (f *File) holds(content []byte) bool {
+	present, err := os.ReadFile(f.Path)
+	return err == nil && bytes.Equal(present, content)
+}
+
+func (f *File) keepPrivate() error {
+	info, err := os.Stat(f.Path)
+	if err != nil || info.Mode().Perm() == 0o600 || runtime.GOOS == "windows" {
+		return err
+	}
+	return os.Chmod(f.Path, 0o600)
+}
+
+// rootCause drops the name of the temporary file, which would make each repeat of
+// a failure look like a new one.
+func rootCause(err error) error {
+	if failure, ok := errors.AsType[*os.LinkError](err); ok {
+		return failure.Err
+	}
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		return failure.Err
+	}
+	return err
+}
+
+// CheckPath refuses a path at which a rename would destroy something other than
+// a file, such as a link or a device.
+func CheckPath(path string) error {
+	info, err := os.Lstat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err == nil && !info.Mode().IsRegular():
+		return errors.New("it is a directory, a link or a device: name a regular file")
+	}
+	return rootCause(err)
+}

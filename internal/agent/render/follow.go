@@ -1,0 +1,75 @@
+package render
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+)
+
+// retryInterval is for failures that pass without a change of the configuration,
+// such as a full disk.
+const retryInterval = time.Second
+
+// Once renders the present configuration of a query, without becoming a consumer.
+func Once(ctx context.Context, c *client.Client, q api.Query, f *File) error {
+	live, err := c.Live(ctx, q, client.LiveOptions{Once: true, OnStatus: func(client.Status) {}})
+	if err != nil {
+		return err
+	}
+	return f.Apply(live.Snapshot())
+}
+
+// Follow keeps a file current until ctx ends, and then returns nil. It fails if
+// there is no configuration to start from, or when access is lost. Of any other
+// failure it tells once, and carries on. It acknowledges how each attempt went.
+func Follow(ctx context.Context, c *client.Client, q api.Query, f *File) error {
+	live, err := c.Live(ctx, q, client.LiveOptions{ManualAck: true, OnStatus: f.tell})
+	if err != nil {
+		return err
+	}
+	defer live.Close()
+
+	// Apply is no callback of live, which would not offer a change again after a
+	// failed write, nor its undoing after a failed signal.
+	var failure string
+	for {
+		snapshot := live.Snapshot()
+		if err := snapshot.Err(); err != nil {
+			return fmt.Errorf("access has been lost, so %s is no longer kept current: %w", f.Path, err)
+		}
+		var retry <-chan time.Time
+		err := f.Apply(snapshot)
+		live.Ack(snapshot, err)
+		if err != nil {
+			retry = time.After(retryInterval)
+			if err.Error() != failure {
+				failure = err.Error()
+				f.Notef("revision %d: %s", snapshot.Revision(), failure)
+			}
+		} else if failure != "" {
+			failure = ""
+			f.Notef("%s is current", f.Path)
+		}
+		select {
+		case <-snapshot.Outdated():
+		case <-retry:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+func (f *File) tell(status client.Status) {
+	switch {
+	case status.Revoked: // Follow returns the reason
+	case status.Err != nil:
+		f.Notef("keeping the last good file: %v", status.Err)
+	case status.Stale:
+		f.Notef("the server has lost its database, so the file may be stale")
+	default:
+		f.Notef("following the configuration again")
+	}
+}

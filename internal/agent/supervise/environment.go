@@ -1,0 +1,101 @@
+package supervise
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"os"
+	"runtime"
+	"slices"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+)
+
+// maxLinuxVariable is the kernel's MAX_ARG_STRLEN, which counts name and value.
+const maxLinuxVariable = 128 << 10
+
+// environment is what a snapshot gives a child.
+type environment struct {
+	// variables are NAME=value, in order, and include the inherited ones.
+	variables []string
+	// omissions tell the user of the keys that set no variable.
+	omissions []string
+}
+
+// check refuses a snapshot that no child could be started with.
+func (s Settings) check(snapshot *client.Snapshot) error {
+	_, err := s.environment(snapshot)
+	return err
+}
+
+func (s Settings) environment(snapshot *client.Snapshot) (env environment, err error) {
+	values := map[string]json.RawMessage{}
+	for _, key := range snapshot.Keys() {
+		value, err := client.Get[json.RawMessage](snapshot, key)
+		name := fileformat.VariableName(key)
+		switch {
+		case protected(name, fileformat.Text(value)) && !matches(s.Allow, name):
+			env.omissions = append(env.omissions, fmt.Sprintf("the key %s may not set %s: pass --allow-env %[2]s to let it", key, name))
+		case api.CodeOf(err) == api.CodeDenied && s.SkipWithheld:
+			env.omissions = append(env.omissions, fmt.Sprintf("%v: leaving %s out", err, name))
+		case api.CodeOf(err) == api.CodeDenied:
+			return env, fmt.Errorf("%w: use a token that may, or pass --skip-withheld", err)
+		case err != nil:
+			return env, err
+		default:
+			values[key] = value
+		}
+	}
+	configured, err := fileformat.Variables(values)
+	if err != nil {
+		return env, err
+	}
+
+	variables := inherited()
+	for _, name := range slices.Sorted(maps.Keys(configured)) {
+		variable := name + "=" + configured[name]
+		if runtime.GOOS == "linux" && len(variable) >= maxLinuxVariable {
+			return env, api.Errorf(api.CodeTooLarge,
+				"%s is over Linux's limit of 128 KiB for one variable: leave its key out with --prefix", name)
+		}
+		variables[fold(name)] = variable
+	}
+	env.variables = slices.AppendSeq([]string{}, maps.Values(variables)) // nil would mean "inherit"
+	slices.Sort(env.variables)
+	return env, nil
+}
+
+// inherited returns this process's variables by name, without its credentials.
+func inherited() map[string]string {
+	variables := map[string]string{}
+	for _, variable := range os.Environ() {
+		name, _, _ := strings.Cut(variable, "=")
+		if _, repeated := variables[fold(name)]; !repeated && !isCredential(name) {
+			variables[fold(name)] = variable
+		}
+	}
+	return variables
+}
+
+// changes names the variables that the running child lacks or has otherwise.
+func (s *supervisor) changes() string {
+	var names []string
+	for _, pair := range [][2][]string{{s.running, s.wanted.variables}, {s.wanted.variables, s.running}} {
+		for _, variable := range pair[0] {
+			if _, same := slices.BinarySearch(pair[1], variable); !same {
+				name, _, _ := strings.Cut(variable, "=")
+				names = append(names, name)
+			}
+		}
+	}
+	slices.Sort(names)
+	const shown = 5
+	names = slices.Compact(names)
+	if len(names) > shown {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
+	}
+	return strings.Join(names, ", ")
+}

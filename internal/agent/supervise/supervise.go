@@ -1,0 +1,314 @@
+package supervise
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"runtime"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+)
+
+// Settings says what to run, and with which configuration.
+type Settings struct {
+	Client *client.Client
+	Query  api.Query
+	// Command is the program and its arguments.
+	Command  []string
+	OnChange Reaction
+	// Grace is the time between SIGTERM and SIGKILL.
+	Grace time.Duration
+	// Settle is how long the command must stay up after a start or a signal
+	// before its variables count as applied.
+	Settle time.Duration
+	// HealthURL, if set, must then answer with 2xx within HealthTimeout.
+	HealthURL     string
+	HealthTimeout time.Duration
+	// Allow has patterns, as [path.Match] reads them, of the protected variables
+	// that the configuration may set.
+	Allow []string
+	// SkipWithheld leaves out a secret that the token may not read, which is
+	// otherwise an error.
+	SkipWithheld bool
+	// CacheFile is that of [client.LiveOptions].
+	CacheFile string
+	// Notef tells the user what happens. Several goroutines call it.
+	Notef func(format string, args ...any)
+}
+
+// StartError says that the command could not be started.
+type StartError struct {
+	command string
+	cause   error
+}
+
+func (e *StartError) Error() string { return fmt.Sprintf("cannot run %s: %v", e.command, e.cause) }
+
+// Status is what a shell would exit with: 127 if there is no such command, else 126.
+func (e *StartError) Status() int {
+	if errors.Is(e.cause, exec.ErrNotFound) || errors.Is(e.cause, fs.ErrNotExist) {
+		return 127
+	}
+	return 126
+}
+
+// Run runs the command until it ends other than for a restart or from a bad
+// change, and returns its exit status, or 128 plus the number of the signal that
+// killed it. If access is lost, it stops the command, which holds the secrets, and
+// returns why. ctx bounds only the wait for the first configuration.
+func Run(ctx context.Context, settings Settings) (status int, err error) {
+	// Linux ties a child's life to the thread that started it.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+
+	s := &supervisor{Settings: settings}
+	if s.OnChange.ignore { // nobody would hear of a trial
+		s.Settle, s.HealthURL = 0, ""
+	}
+	s.live, err = s.Client.Live(ctx, s.Query, client.LiveOptions{
+		CacheFile: s.CacheFile, Check: s.check, OnStatus: s.tell, ManualAck: true, Once: s.OnChange.ignore,
+	})
+	if err != nil {
+		return 0, err
+	}
+	defer s.live.Close()
+	// Until here a signal has its default effect, and no child to go to.
+	s.child = newChild()
+	defer s.child.close()
+	defer func() { s.trial.end() }()
+	return s.run()
+}
+
+// supervisor is the state of a Run. Only its goroutine changes it.
+type supervisor struct {
+	Settings
+	live  *client.Live
+	child *child
+	// snapshot is the newest that has been looked at, and wanted its environment.
+	snapshot *client.Snapshot
+	wanted   environment
+	// running is the environment that the child was last given or told of.
+	running []string
+	trial   trial
+	// good is the environment to go back to: the last to pass its trial, else the first.
+	good []string
+	// rejection says why wanted failed its trial. It lasts until the variables change.
+	rejection error
+	// stopAsked says that a signal which normally ends a program has gone to the
+	// child, and spared the rest of its tree.
+	stopAsked bool
+}
+
+// outcome is why a child is no longer watched over.
+type outcome int
+
+const (
+	// ended is an end that is also run's.
+	ended outcome = iota
+	revoked
+	changed
+	// rejected is a change that has failed its trial. The child may be alive.
+	rejected
+)
+
+func (s *supervisor) run() (int, error) {
+	for why := changed; ; {
+		if err := s.start(why); err != nil {
+			return 0, err
+		}
+		why = s.watch()
+		s.trial.end()
+		switch why {
+		case ended:
+			if s.stopAsked {
+				s.stop() // a wrapper such as sh dies without passing the signal on
+			}
+			return s.child.status, nil
+		case revoked:
+			s.Notef("access has been lost: stopping %s", s.Command[0])
+			s.stop()
+			return 0, s.snapshot.Err()
+		case changed:
+			s.Notef("revision %d changed %s: restarting", s.snapshot.Revision(), s.changes())
+		case rejected: // reject has told the user
+		}
+		if cancelled := s.stop(); cancelled {
+			return s.child.status, nil
+		}
+		s.child.restoreTerminal()
+	}
+}
+
+// start uses the newest configuration, so changes during a restart merge. If that
+// has been rejected, or the system will not take it, it uses the last good one.
+func (s *supervisor) start(why outcome) error {
+	s.refresh()
+	if s.snapshot.Err() != nil {
+		return s.snapshot.Err()
+	}
+	s.stopAsked = false
+	if s.good == nil {
+		s.good = s.wanted.variables
+	} else if s.rejection == nil && (why == changed || !slices.Equal(s.wanted.variables, s.good)) {
+		err := s.startWith(s.wanted.variables)
+		if err == nil {
+			s.beginTrial(trial{ofChange: true, starting: true})
+			return nil
+		}
+		s.reject(s.wanted.variables, err)
+	}
+	err := s.startWith(s.good)
+	if err == nil {
+		s.beginTrial(trial{starting: true})
+	}
+	return err
+}
+
+func (s *supervisor) startWith(variables []string) error {
+	program, err := exec.LookPath(s.Command[0])
+	if err == nil || errors.Is(err, exec.ErrDot) { // as a shell, which obeys a . in PATH
+		err = s.child.start(program, s.Command, variables)
+	}
+	if err == nil {
+		s.running = variables
+		return nil
+	}
+	for errors.Unwrap(err) != nil { // each layer repeats the command's name
+		err = errors.Unwrap(err)
+	}
+	return &StartError{s.Command[0], err}
+}
+
+// refresh takes in the newest snapshot.
+func (s *supervisor) refresh() {
+	before := s.wanted
+	s.snapshot = s.live.Snapshot()
+	s.wanted, _ = s.environment(s.snapshot) // it has passed check
+	if !slices.Equal(s.wanted.variables, before.variables) {
+		s.rejection = nil
+	}
+	for _, omission := range s.wanted.omissions {
+		if !slices.Contains(before.omissions, omission) {
+			s.Notef("%s", omission)
+		}
+	}
+}
+
+// watch passes signals on and acknowledges, until the child ends or has to be stopped.
+func (s *supervisor) watch() outcome {
+	// A restart must not revive a child that is shutting down. After SIGTERM it
+	// is; after an interrupt it may be, or may have chosen to go on.
+	var terminating bool
+	var interrupted <-chan time.Time
+	forward := func(sig os.Signal) {
+		if wholeGroup := s.child.forward(sig); endsPrograms(sig) {
+			terminating = terminating || sig == syscall.SIGTERM
+			interrupted = time.After(s.Grace)
+			s.stopAsked = s.stopAsked || !wholeGroup
+			s.trial.endAsked = true
+		}
+	}
+	for s.child.poll() {
+		outdated, settled, checked := s.snapshot.Outdated(), s.trial.settled, s.trial.checked
+		switch {
+		case terminating || interrupted != nil:
+			outdated, settled, checked = nil, nil, nil
+		case s.snapshot.Err() != nil:
+			return revoked
+		case s.rejection != nil || slices.Equal(s.wanted.variables, s.running):
+			s.acknowledge()
+		case s.OnChange.signal == 0:
+			return changed
+		case !s.trial.starting: // or it may have no handler yet, and die of the signal
+			s.Notef("revision %d changed %s: sending %s", s.snapshot.Revision(), s.changes(), s.OnChange.name)
+			s.running = s.wanted.variables
+			s.child.signal(s.OnChange.signal)
+			s.beginTrial(trial{ofChange: true})
+			continue
+		}
+		select {
+		case <-s.child.events:
+		case sig := <-s.child.signals:
+			forward(sig)
+		case <-interrupted:
+			interrupted = nil
+		case <-outdated:
+			s.refresh()
+		case <-settled:
+			if s.child.poll() {
+				s.settle()
+			}
+		case failure := <-checked:
+			if !s.child.poll() {
+				break
+			}
+			if failure != nil && s.trial.ofChange {
+				s.reject(s.running, failure)
+				return rejected
+			}
+			s.conclude(failure)
+		}
+	}
+	// A service manager signals the child and us together.
+	for len(s.child.signals) > 0 {
+		forward(<-s.child.signals)
+	}
+	if !s.trial.ofChange || s.trial.endAsked || s.child.endedByKeyboard() {
+		return ended
+	}
+	s.reject(s.running, fmt.Errorf("%s %s after %s", s.Command[0], s.child.ending(), time.Since(s.trial.began).Round(time.Millisecond)))
+	return rejected
+}
+
+// pollInterval is for the end of a process whose parent is told of it, not we.
+const pollInterval = 20 * time.Millisecond
+
+// stop ends the child and all that it started, and returns once they are gone.
+// It reports whether the user asked for an end meanwhile.
+func (s *supervisor) stop() (cancelled bool) {
+	s.child.terminate()
+	graceOver, killing := time.After(s.Grace), false
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	for s.child.poll() || s.child.leftSome() || len(s.child.signals) > 0 {
+		select {
+		case <-s.child.events:
+		case <-ticker.C:
+		case sig := <-s.child.signals:
+			s.child.forward(sig)
+			cancelled = cancelled || endsPrograms(sig)
+		case <-graceOver:
+			s.Notef("%s has not stopped after %s: killing it", s.Command[0], s.Grace)
+			killing = true
+		}
+		if killing {
+			s.child.kill() // again each time, for what was forked meanwhile
+		}
+	}
+	return cancelled
+}
+
+func endsPrograms(sig os.Signal) bool {
+	return sig == syscall.SIGTERM || sig == syscall.SIGINT || sig == syscall.SIGQUIT
+}
+
+func (s *supervisor) tell(status client.Status) {
+	switch {
+	case status.Revoked: // Run returns the reason
+	case status.Err != nil && status.Cached:
+		s.Notef("using the cached configuration: %v", status.Err)
+	case status.Err != nil:
+		s.Notef("keeping the last good configuration: %v", status.Err)
+	case status.CacheErr != nil:
+		s.Notef("the cache is not up to date: %v", status.CacheErr)
+	case !status.Cached:
+		s.Notef("following the configuration again")
+	}
+}

@@ -1,0 +1,209 @@
+//go:build unix
+
+package supervise_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"sync/atomic"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/testkit/servertest"
+)
+
+func consumers(t *testing.T, s *servertest.Server) []api.Consumer {
+	return servertest.Must(s.Admin.Consumers(t.Context(), api.Query{}, client.Page{})).Consumers
+}
+
+func awaitConsumer(t *testing.T, s *servertest.Server, what string, holds func(api.Consumer) bool) {
+	t.Helper()
+	servertest.Eventually(t, "the only consumer "+what, func() bool {
+		all := consumers(t, s)
+		return len(all) == 1 && holds(all[0])
+	})
+}
+
+// applies waits for the acknowledgement of the newest revision.
+func applies(t *testing.T, s *servertest.Server) {
+	t.Helper()
+	revision := s.Revision()
+	awaitConsumer(t, s, fmt.Sprint("has applied revision ", revision), func(c api.Consumer) bool {
+		return c.State == api.ConsumerCurrent && c.Revision == revision && c.Error == ""
+	})
+}
+
+func failsWith(t *testing.T, s *servertest.Server, pattern string) {
+	t.Helper()
+	awaitConsumer(t, s, "has failed with "+pattern, func(c api.Consumer) bool {
+		return c.State == api.ConsumerFailed && regexp.MustCompile(pattern).MatchString(c.Error)
+	})
+}
+
+func isBehind(t *testing.T, s *servertest.Server) {
+	t.Helper()
+	awaitConsumer(t, s, "is behind", func(c api.Consumer) bool { return c.State == api.ConsumerBehind })
+}
+
+// health is an endpoint whose status decides when a trial ends. Its redirect leads to a 200.
+type health struct {
+	url    string
+	status atomic.Int64
+}
+
+func serveHealth(t *testing.T, status int64) *health {
+	h := new(health)
+	h.status.Store(status)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/" {
+			w.Header().Set("Location", "/elsewhere")
+			w.WriteHeader(int(h.status.Load()))
+		}
+	}))
+	t.Cleanup(server.Close)
+	h.url = server.URL
+	return h
+}
+
+// checked returns a run that has applied A=1, and whose next trial stays open.
+func checked(t *testing.T, args ...string) (*servertest.Server, *job, *health) {
+	t.Helper()
+	h := serveHealth(t, http.StatusNoContent)
+	s, j := running(t, append([]string{"--settle", "10ms", "--health-url", h.url, "--health-timeout", "1h"}, args...)...)
+	applies(t, s)
+	h.status.Store(http.StatusServiceUnavailable)
+	return s, j, h
+}
+
+func TestAChangeIsAppliedOnlyOnceTheNewestChildIsHealthy(t *testing.T) {
+	s, j, h := checked(t, "probe")
+	for _, a := range []string{"2", "3"} {
+		s.Set("global", `{"A": `+a+`}`)
+		j.up(a)
+		isBehind(t, s)
+	}
+	h.status.Store(http.StatusOK)
+	applies(t, s)
+
+	h.status.Store(http.StatusServiceUnavailable)
+	s.Set("global", `{"A": "3"}`)
+	applies(t, s)
+	j.exits()
+	j.printed(3, "up A=")
+}
+
+func TestAChildThatExitsAtStartIsReportedAndUndone(t *testing.T) {
+	for script, reason := range map[string]string{
+		"exit 1":     "exited with status 1",
+		"exit 0":     "exited with status 0",
+		"kill -9 $$": "was killed by SIGKILL",
+	} {
+		t.Run(script, func(t *testing.T) {
+			s, j, h := checked(t, "sh", "-c", `[ "$A" != bad ] || `+script+`; exec probe`)
+			s.Set("global", `{"A": "bad"}`)
+			failsWith(t, s, `^sh `+reason+` after [\d.]+m?s$`)
+			j.up("1")
+			s.Set("global", `{"LD_PRELOAD": "x.so"}`)
+			j.printsNext("may not set")
+			failsWith(t, s, reason)
+
+			s.Set("global", `{"A": 1}`)
+			h.status.Store(http.StatusOK)
+			applies(t, s)
+			s.Set("global", `{"A": 2}`)
+			j.up("2")
+			applies(t, s)
+			j.exits()
+			j.printed(1, "going back")
+			j.printed(2, "restarting")
+		})
+	}
+}
+
+func TestGoingBackStopsWhatIsLeftAndSkipsVariablesThatNeverPassed(t *testing.T) {
+	s, j, h := checked(t, "sh", "-c", `probe deaf & read line; exit 3`)
+	s.Set("global", `{"A": 2}`)
+	j.up("2")
+	s.Set("global", `{"A": 3}`)
+	left := j.up("3")
+	j.types("fail\n")
+	j.up("1")
+	if exists(left) {
+		t.Error("what the failed child started still runs")
+	}
+	failsWith(t, s, "status 3")
+	s.Set("global", `{"A": 4}`)
+	j.up("4")
+	h.status.Store(http.StatusOK)
+	applies(t, s)
+	j.signal(unix.SIGTERM)
+	j.ends(128 + int(unix.SIGTERM))
+}
+
+func TestAFailedHealthCheckUndoesAChangeButLeavesTheFirstChild(t *testing.T) {
+	h := serveHealth(t, http.StatusFound)
+	s, j := running(t, "--health-url", h.url, "--health-timeout", "1s", "probe")
+	failsWith(t, s, "^probe did not pass its health check within 1s: status 302$")
+	h.status.Store(http.StatusOK)
+	applies(t, s)
+	j.printed(1, "up A=")
+
+	h.status.Store(http.StatusInternalServerError)
+	s.Set("global", `{"A": 2}`)
+	unhealthy := j.up("2")
+	failsWith(t, s, "status 500$")
+	j.up("1")
+	if exists(unhealthy) {
+		t.Error("the unhealthy child still runs")
+	}
+	j.exits()
+}
+
+func TestASignalledChildHasATrialToo(t *testing.T) {
+	s, j, h := checked(t, "--on-change", "HUP", "probe")
+	s.Set("global", `{"A": 2}`)
+	j.prints("got SIGHUP")
+	isBehind(t, s)
+	h.status.Store(http.StatusOK)
+	applies(t, s)
+
+	h.status.Store(http.StatusServiceUnavailable)
+	s.Set("global", `{"A": 3}`)
+	j.prints("got SIGHUP")
+	j.types("exit\n")
+	failsWith(t, s, "probe exited with status 7")
+	j.up("2")
+	j.exits()
+}
+
+func TestAChildThatHasNotSettledGetsNoSignalAndItsEndIsRuns(t *testing.T) {
+	s, j := running(t, "--settle", "1h", "--on-change", "HUP", "probe")
+	isBehind(t, s)
+	s.Set("global", `{"A": 2, "LD_PRELOAD": "x.so"}`)
+	j.printsNext("may not set")
+	j.exits()
+	j.printed(0, "SIGHUP")
+}
+
+func TestSIGTERMDuringATrialEndsRun(t *testing.T) {
+	s, j := running(t, "--settle", "1h", "probe")
+	s.Set("global", `{"A": 2}`)
+	j.up("2")
+	isBehind(t, s)
+	j.signal(unix.SIGTERM)
+	j.ends(0)
+	j.printed(0, "going back")
+}
+
+func TestARunThatIgnoresChangesIsNoConsumer(t *testing.T) {
+	s, j := running(t, "--instance", "a", "--on-change", "ignore", "probe")
+	j.exits()
+	if all := consumers(t, s); len(all) > 0 {
+		t.Errorf("the consumers are %v", all)
+	}
+}

@@ -1,5 +1,0 @@
-// Package backup copies a cluster's data into one sealed file, and back into an
-// empty database of either kind. docs/backup.md describes the file.
-//
-// It imports access, the base packages and store.
-package backup

@@ -1,0 +1,92 @@
+package expression
+
+import (
+	"encoding/json"
+	"fmt"
+	"math/big"
+	"slices"
+	"strings"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+	"github.com/santhosh-tekuri/jsonschema/v6/kind"
+)
+
+const maxReasons = 5
+
+// describe says what a schema wanted. The library's own messages say what it
+// got, which may be personal.
+func describe(failure *jsonschema.ValidationError) string {
+	reasons := appendReasons(nil, failure)
+	slices.Sort(reasons)
+	reasons = slices.Compact(reasons)
+	if len(reasons) > maxReasons {
+		reasons = append(reasons[:maxReasons], fmt.Sprintf("and %d more", len(reasons)-maxReasons))
+	}
+	return strings.Join(reasons, "; ")
+}
+
+func appendReasons(reasons []string, failure *jsonschema.ValidationError) []string {
+	switch failure.ErrorKind.(type) {
+	case *kind.Schema, *kind.Group, *kind.Reference, *kind.AllOf:
+		for _, cause := range failure.Causes {
+			reasons = appendReasons(reasons, cause)
+		}
+		return reasons
+	}
+	subject := "it"
+	if _, place, _ := strings.Cut(failure.SchemaURL, "#"); len(failure.InstanceLocation) > 0 {
+		subject = "the part at " + place
+	}
+	return append(reasons, fmt.Sprintf("%.200s must %.200s", subject, wanted(failure.ErrorKind)))
+}
+
+func wanted(failed jsonschema.ErrorKind) string {
+	switch k := failed.(type) {
+	case *kind.Type:
+		return "be of type " + strings.Join(k.Want, " or ")
+	case *kind.Enum:
+		return "be one of " + asJSON(k.Want)
+	case *kind.Const:
+		return "be " + asJSON(k.Want)
+	case *kind.Format:
+		return "have the format " + k.Want
+	case *kind.Pattern:
+		return "match " + k.Want
+	case *kind.Required:
+		return "have " + strings.Join(k.Missing, ", ")
+	case *kind.AdditionalProperties:
+		return "have only the listed properties"
+	case *kind.Minimum:
+		return "be at least " + decimal(k.Want)
+	case *kind.Maximum:
+		return "be at most " + decimal(k.Want)
+	case *kind.ExclusiveMinimum:
+		return "be over " + decimal(k.Want)
+	case *kind.ExclusiveMaximum:
+		return "be under " + decimal(k.Want)
+	case *kind.MinLength:
+		return fmt.Sprintf("have at least %d characters", k.Want)
+	case *kind.MaxLength:
+		return fmt.Sprintf("have at most %d characters", k.Want)
+	case *kind.MinItems:
+		return fmt.Sprintf("have at least %d elements", k.Want)
+	case *kind.MaxItems:
+		return fmt.Sprintf("have at most %d elements", k.Want)
+	case *kind.FalseSchema:
+		return "be absent"
+	}
+	if keyword := failed.KeywordPath(); len(keyword) > 0 {
+		return "meet " + keyword[0]
+	}
+	return "fit the schema"
+}
+
+func asJSON(value any) string {
+	text, _ := json.Marshal(value) // it was read from JSON
+	return string(text)
+}
+
+func decimal(number *big.Rat) string {
+	digits, _ := number.FloatPrec()
+	return number.FloatString(min(digits, 20))
+}

@@ -1,0 +1,160 @@
+package fileformat
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+// blanks may surround a value in .env and INI files. The last comes with text
+// that was copied from a web page.
+const blanks = " \t" + noBreakSpace
+
+var (
+	// envName is what most dotenv readers take for a name.
+	envName = regexp.MustCompile(`^[A-Za-z0-9_.-]+$`)
+	// envWord means the same to every dotenv reader and shell without quotes.
+	envWord = regexp.MustCompile(`^[A-Za-z0-9_.,:/@%+=-]*$`)
+)
+
+// readEnv reads a dotenv file. The format has no standard, and its Go libraries
+// expand $NAME, which would maim a password.
+func readEnv(text string) ([]Document, error) {
+	t := table{}
+	lines := lineCounter{text: text}
+	for rest := text; ; {
+		rest = strings.TrimLeftFunc(rest, unicode.IsSpace)
+		if rest == "" {
+			return []Document{t.document("")}, nil
+		}
+		if rest[0] == '#' {
+			_, rest, _ = strings.Cut(rest, "\n")
+			continue
+		}
+		line := lines.at(len(text) - len(rest))
+		name, after, err := cutEnvName(rest, line)
+		if err != nil {
+			return nil, err
+		}
+		var value string
+		if value, rest, err = cutEnvValue(after, line); err != nil {
+			return nil, err
+		}
+		if err := t.set(name, entry{jsonString(value), line}); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// cutEnvName returns the name that text starts with, and all that follows its =.
+func cutEnvName(text string, line int) (name, rest string, err error) {
+	name, rest, found := strings.Cut(text, "=")
+	if !found || strings.Contains(name, "\n") {
+		return "", "", malformed(line, "expected NAME=value: a value of several lines needs quotes")
+	}
+	words := strings.Fields(name)
+	if len(words) == 2 && words[0] == "export" {
+		words = words[1:]
+	}
+	if len(words) != 1 || !envName.MatchString(words[0]) {
+		return "", "", malformed(line, "expected NAME=value, with a name of ASCII letters, digits and _ . -")
+	}
+	return words[0], rest, nil
+}
+
+// cutEnvValue returns the value that text starts with, and the lines after it.
+func cutEnvValue(text string, line int) (value, rest string, err error) {
+	quoted := strings.TrimLeft(text, blanks)
+	var closed bool
+	switch {
+	case strings.HasPrefix(quoted, "'"):
+		value, rest, closed = strings.Cut(quoted[1:], "'")
+	case strings.HasPrefix(quoted, `"`):
+		end := closingQuote(quoted)
+		closed = end < len(quoted)
+		if closed {
+			value, rest = unescapeEnv(quoted[1:end]), quoted[end+1:]
+		}
+	default:
+		value, rest, _ = strings.Cut(text, "\n")
+		return unquotedValue(value, "#"), rest, nil
+	}
+	if !closed {
+		return "", "", malformed(line, "the quote is never closed")
+	}
+	trailer, rest, _ := strings.Cut(rest, "\n")
+	if !isBlankOrComment(trailer, "#") {
+		return "", "", malformed(line, "there is text after the closing quote: a quote is missing, or one inside the value is not escaped")
+	}
+	return value, rest, nil
+}
+
+// unescapeEnv reads the inside of double quotes, where a backslash that starts
+// no escape stays.
+func unescapeEnv(text string) string {
+	const escapes, meanings = "nrt\"\\$`", "\n\r\t\"\\$`"
+	out := make([]byte, 0, len(text))
+	for i := 0; i < len(text); i++ {
+		c := text[i]
+		if c == '\\' && i+1 < len(text) {
+			if escape := strings.IndexByte(escapes, text[i+1]); escape >= 0 {
+				c = meanings[escape]
+				i++
+			}
+		}
+		out = append(out, c)
+	}
+	return string(out)
+}
+
+// unquotedValue trims a value and drops its comment. A comment starts only after
+// a blank, so x#y and #00ff00 are values.
+func unquotedValue(text, commentMarks string) string {
+	afterBlank := false
+	for i, r := range text {
+		if afterBlank && strings.ContainsRune(commentMarks, r) {
+			return strings.Trim(text[:i], blanks)
+		}
+		afterBlank = strings.ContainsRune(blanks, r)
+	}
+	return strings.Trim(text, blanks)
+}
+
+func isBlankOrComment(text, commentMarks string) bool {
+	text = strings.TrimLeftFunc(text, unicode.IsSpace)
+	return text == "" || strings.IndexByte(commentMarks, text[0]) >= 0
+}
+
+func writeEnv(items []item) ([]byte, error) {
+	variables, err := nameVariables(items, func(key string) string {
+		if envName.MatchString(key) {
+			return key
+		}
+		return VariableName(key)
+	})
+	if err != nil {
+		return nil, err
+	}
+	// A line break stays as it is, which a shell reads too, unless [decode] would
+	// change it or what follows it.
+	escaper := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "$", `\$`, "`", "\\`", "\r", `\r`, "\n"+byteOrderMark, `\n`+byteOrderMark)
+	var out []byte
+	for _, v := range variables {
+		switch {
+		case envWord.MatchString(v.value):
+			out = fmt.Appendf(out, "%s=%s\n", v.name, v.value)
+		case fitsSingleQuotes(v.value):
+			out = fmt.Appendf(out, "%s='%s'\n", v.name, v.value)
+		default:
+			out = fmt.Appendf(out, "%s=\"%s\"\n", v.name, escaper.Replace(v.value))
+		}
+	}
+	return out, nil
+}
+
+// fitsSingleQuotes also rules out \\ and a final \, which some readers take for
+// escapes even there.
+func fitsSingleQuotes(value string) bool {
+	return !strings.ContainsAny(value, "'\r"+byteOrderMark) && !strings.Contains(value, `\\`) && !strings.HasSuffix(value, `\`)
+}

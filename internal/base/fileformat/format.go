@@ -1,0 +1,156 @@
+package fileformat
+
+import (
+	"encoding/json"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+)
+
+// Format is a kind of configuration file.
+type Format string
+
+// The formats. Shell can only be written.
+const (
+	JSON       Format = "json"
+	YAML       Format = "yaml"
+	Env        Format = "env"
+	TOML       Format = "toml"
+	Properties Format = "properties"
+	INI        Format = "ini"
+	Shell      Format = "shell"
+)
+
+// Document is the part of a file that belongs to one Spring profile, or to
+// none when Profile is empty.
+type Document struct {
+	Profile string
+	Values  map[string]json.RawMessage
+}
+
+// ParseFormat returns the format that a user named, in any case.
+func ParseFormat(name string) (Format, error) {
+	switch format := Format(strings.ToLower(name)); format {
+	case JSON, YAML, Env, TOML, Properties, INI, Shell:
+		return format, nil
+	case "jsonc":
+		return JSON, nil
+	case "yml":
+		return YAML, nil
+	}
+	return "", unknownFormat(name)
+}
+
+// Detect tells a file's format from the last extension in its name that is
+// known, so .env.production and app.yml.example are understood too.
+func Detect(fileName string) (Format, error) {
+	extensions := strings.Split(filepath.Base(fileName), ".")[1:]
+	for _, extension := range slices.Backward(extensions) {
+		if format, err := ParseFormat(extension); err == nil && format != Shell {
+			return format, nil
+		}
+	}
+	return "", api.Errorf(api.CodeMalformed,
+		"%s: the name does not tell the format: the known extensions are .json, .jsonc, .yaml, .yml, .env, .toml, .properties and .ini",
+		fileName)
+}
+
+// Parse reads a file as it was saved; fileName serves only in errors. It
+// returns at least one document: first the values of no profile, unless the
+// file has only profiles, then each profile in order of appearance.
+//
+// Values are spelled as [syntax.JSON] spells them, and documents may share
+// their bytes. The size of one value is for the caller to limit, as it differs
+// between an item and a secret.
+func Parse(fileName string, format Format, data []byte) ([]Document, error) {
+	return ParseEncoded(fileName, format, Encoding{}, data)
+}
+
+// ParseEncoded is [Parse] for a file whose encoding the user has named. A
+// byte-order mark in the file overrules that.
+func ParseEncoded(fileName string, format Format, encoding Encoding, data []byte) ([]Document, error) {
+	documents, err := parse(format, encoding, data)
+	if err != nil {
+		return nil, api.Errorf(api.CodeOf(err), "%s: %v", fileName, err)
+	}
+	return documents, nil
+}
+
+func parse(format Format, encoding Encoding, data []byte) ([]Document, error) {
+	if len(data) > syntax.MaxBody {
+		return nil, api.Errorf(api.CodeTooLarge, "the file is over the limit of %d MiB", syntax.MaxBody>>20)
+	}
+	text, err := decode(data, format, encoding)
+	if err != nil {
+		return nil, err
+	}
+	switch format {
+	case JSON:
+		return readJSON(text)
+	case YAML:
+		return readYAML(text)
+	case Env:
+		return readEnv(text)
+	case TOML:
+		return readTOML(text)
+	case Properties:
+		return readProperties(text)
+	case INI:
+		return readINI(text)
+	case Shell:
+		return nil, api.Errorf(api.CodeMalformed, "shell can be written but not read: read a file of assignments as env")
+	}
+	return nil, unknownFormat(string(format))
+}
+
+// Write returns values as a file, in order of key. It refuses a key or a value
+// that [Parse] would not give back, except that formats without types keep only
+// the [Text] of a value, and that Env and Shell rename keys as they must.
+func Write(format Format, values map[string]json.RawMessage) ([]byte, error) {
+	items, err := sortedItems(values)
+	if err != nil {
+		return nil, err
+	}
+	switch format {
+	case JSON:
+		return writeJSON(items)
+	case YAML:
+		return writeYAML(items)
+	case Env:
+		return writeEnv(items)
+	case TOML:
+		return writeTOML(items)
+	case Properties:
+		return writeProperties(items)
+	case INI:
+		return writeINI(items)
+	case Shell:
+		return writeShell(items)
+	}
+	return nil, unknownFormat(string(format))
+}
+
+// item is a valid key with a valid, compact value.
+type item struct {
+	key   string
+	value json.RawMessage
+}
+
+func sortedItems(values map[string]json.RawMessage) ([]item, error) {
+	items := make([]item, 0, len(values))
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if err := syntax.Key("a key", key); err != nil {
+			return nil, err
+		}
+		value, err := syntax.JSON("the value of "+key, values[key])
+		if err != nil {
+			return nil, err
+		}
+		items = append(items, item{key, value})
+	}
+	return items, nil
+}

@@ -1,0 +1,86 @@
+package fileformat_test
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+)
+
+func TestKeysBecomeVariables(t *testing.T) {
+	got, err := fileformat.Variables(valuesOf(t, `{"db.pool-size": 5, "http_proxy": "x", "2fa": true, "größe": [1, 2]}`))
+	want := map[string]string{"DB_POOL_SIZE": "5", "http_proxy": "x", "_2FA": "true", "GR__E": "[1,2]"}
+	if !maps.Equal(got, want) {
+		t.Errorf("got %v, %v; want %v", got, err, want)
+	}
+	_, err = fileformat.Variables(valuesOf(t, `{"db.pass": "hunter2", "DB_PASS": "hunter2"}`))
+	checkError(t, err, api.CodeInvalid, `"DB_PASS" and "db.pass" both become the variable DB_PASS`)
+	_, err = fileformat.Variables(valuesOf(t, `{"k": "hunter2\u0000"}`))
+	checkError(t, err, api.CodeInvalid, `"k" has a NUL`)
+}
+
+// inShell runs a script in an empty folder, and fails if it leaves a file there.
+func inShell(t *testing.T, shell, script string, arguments ...string) string {
+	t.Helper()
+	if _, err := exec.LookPath(shell); err != nil {
+		t.Skipf("%s is not installed", shell)
+	}
+	command := exec.CommandContext(t.Context(), shell, append([]string{"-c", script, shell}, arguments...)...)
+	command.Dir, command.Env = t.TempDir(), []string{}
+	output, err := command.CombinedOutput()
+	if err != nil {
+		t.Errorf("%s with %q: %v: %s", shell, arguments, err, output)
+	}
+	if files, err := os.ReadDir(command.Dir); err != nil || len(files) > 0 {
+		t.Errorf("%s ran a part of %q (%v)", shell, arguments, err)
+	}
+	return string(output)
+}
+
+func checkEval(t *testing.T, shell string, file []byte, name, want string) {
+	t.Helper()
+	if got := inShell(t, shell, `eval "$(printf %s "$1")"; printf %s "$`+name+`"`, string(file)); got != want {
+		t.Errorf("%s set %s to %q, want %q", shell, name, got, want)
+	}
+}
+
+func TestEvalSetsExactValuesAndRunsNothing(t *testing.T) {
+	texts := []string{
+		"", " a  b ", "$(>ran)", "`>ran`", "'; >ran; '", `"; >ran; "`, "'$(>ran)`>ran`", `\'; >ran #`, `\`, `\\`, "''",
+		"a\n>ran\n\n", "\\\n", "$HOME ${x:=1} !! * ~", "~", "a:~", "-n", "é😀\x01\x7f\t",
+	}
+	for _, shell := range []string{"sh", "bash"} {
+		for _, format := range []fileformat.Format{fileformat.Shell, fileformat.Env} {
+			t.Run(shell+" "+string(format), func(t *testing.T) {
+				for _, text := range texts {
+					file, err := fileformat.Write(format, values{"x; >ran": quote(t, text)})
+					if err != nil {
+						t.Fatal(err)
+					}
+					checkEval(t, shell, file, "X___RAN", text)
+				}
+			})
+		}
+	}
+}
+
+func TestEachVariableOfBashIsRefusedOrPlainData(t *testing.T) {
+	const text = "a[$(>ran)]"
+	names := strings.Fields(inShell(t, "bash", "compgen -v"))
+	if len(names) == 0 {
+		t.Fatal("bash listed no variable")
+	}
+	for _, name := range names {
+		file, err := fileformat.Write(fileformat.Shell, values{name: json.RawMessage(`"` + text + `"`)})
+		if err != nil {
+			checkError(t, err, api.CodeInvalid, name)
+			continue
+		}
+		checkEval(t, "bash", file, name, text)
+	}
+}

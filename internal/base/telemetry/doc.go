@@ -1,0 +1,3 @@
+// Package telemetry turns each request into metrics, and those that matter into a log
+// line and a trace.
+package telemetry

@@ -1,6 +1,0 @@
-// Package broker makes HTTP calls with credentials that its callers only refer
-// to. [Service] is the broker inside a server, and [Alone] one that reaches a
-// server over the network. Both fetch through the same code.
-//
-// It imports the domain and base packages, and client for [Alone].
-package broker

@@ -1,5 +1,0 @@
-// Package changelog writes and reads the events of each revision. They commit
-// with the change that they describe, and are the only way to hear of it.
-//
-// It imports api, syntax, seal and store.
-package changelog

@@ -1,6 +1,0 @@
-// Package config keeps bundles and their versions, holds writes to the rules,
-// and resolves a request into the values that apply to it: now, in the past, or
-// after a write that is only rehearsed.
-//
-// It imports access, secret, the base packages and store.
-package config

@@ -1,0 +1,83 @@
+package access
+
+import (
+	"context"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/audit"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/jobs"
+	"github.com/keywell-project/keywell/internal/core/seal"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// Settings is what a [Committer] is built from.
+type Settings struct {
+	DB    *store.DB
+	State *state.State
+	Audit *audit.Log
+	Root  *seal.Root
+	// ProtectedEnvs can be written only by callers whose envs name them, and by admins without that limit.
+	ProtectedEnvs []string
+	// Limits are those of the tenants that have none of their own.
+	Limits api.Limits
+	// Committed, unless nil, is called after each revision that this node makes.
+	Committed func()
+	Now       func() time.Time
+}
+
+// Committer is a service's way to the node's data. Every write, and every audit record, passes through it.
+// Transports never get one.
+type Committer struct {
+	DB    *store.DB
+	State *state.State
+	Now   func() time.Time
+
+	audit      *audit.Log
+	root       *seal.Root
+	committed  func()
+	authorizer *authorizer
+	limits     api.Limits
+	throttles  throttles
+}
+
+// NewCommitter returns the one Committer of a node.
+func NewCommitter(s Settings) *Committer {
+	return &Committer{
+		DB: s.DB, State: s.State, Now: s.Now, audit: s.Audit, root: s.Root, committed: s.Committed, limits: s.Limits,
+		authorizer: &authorizer{state: s.State, protectedEnvs: s.ProtectedEnvs},
+	}
+}
+
+// Node returns the name of this node.
+func (cm *Committer) Node() string { return cm.audit.Node }
+
+// newCaller returns a caller who is nobody yet.
+func (cm *Committer) newCaller(origin Origin) *Caller {
+	return &Caller{Origin: origin, committer: cm, actorType: "anonymous"}
+}
+
+// Self returns a caller for what a node does unasked.
+func (cm *Committer) Self() *Caller {
+	return &Caller{
+		Name: changelog.ServerActor, ID: cm.audit.Node, committer: cm, actorType: "node", knows: cm.State.Snapshot().Head,
+		grants: []*grant{{Policy: api.Policy{Role: api.RoleAdmin}}}, charged: true,
+	}
+}
+
+// Lease returns this node's claim to a job, which it gives up while it does not
+// follow the change log.
+func (cm *Committer) Lease(name string) jobs.Lease {
+	return jobs.Lease{DB: cm.DB, Name: name, Node: cm.audit.Node, Now: cm.Now, Fit: cm.State.Following}
+}
+
+// Work runs a write that a node makes unasked. Only what it changes is audited.
+func (cm *Committer) Work(ctx context.Context, fn func(context.Context, *Change) error) error {
+	_, err := Do(cm.Self(), "", "", func(a *Action) (int64, error) {
+		defer a.Idle()
+		return a.Commit(ctx, fn)
+	})
+	return err
+}

@@ -1,0 +1,9 @@
+package access_test
+
+import (
+	"testing"
+
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+)
+
+func TestAllOfThisOnPostgreSQL(t *testing.T) { daemontest.AgainOnPostgres(t, "OnEveryNode") }

@@ -1,0 +1,157 @@
+package state
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"iter"
+	"math"
+	"slices"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// Rollout is the latest one of a bundle or a secret.
+type Rollout struct {
+	api.Rollout
+	// Threshold is the highest [Rollout.Draw] that gets the new version. None has 0.
+	Threshold uint64 `json:"threshold"`
+	// Keys are those that a bundle's new version changes.
+	Keys []string `json:"keys,omitempty"`
+	// Blamed are the consumers that made it abort itself.
+	Blamed []Culprit `json:"blamed,omitempty"`
+
+	// Staged is a bundle's new version, while the rollout runs.
+	Staged *Bundle `json:"-"`
+}
+
+// Culprit is a consumer, with the request that says who may see it.
+type Culprit struct {
+	api.Consumer
+	Request syntax.Scope `json:"request"`
+	// Since is a revision that tells its tenant from a later one of the name.
+	Since int64 `json:"since"`
+}
+
+// Everyone is the threshold that takes every instance.
+const Everyone = math.MaxUint64
+
+// RolloutName is unique in a tenant.
+func RolloutName(target api.RolloutTarget) string {
+	if target.Scope != "" {
+		return "bundle " + target.Scope
+	}
+	return "secret " + target.Path
+}
+
+// Name is [RolloutName] of its target.
+func (r *Rollout) Name() string { return RolloutName(r.RolloutTarget) }
+
+// Draw returns an instance's place in the order of stages. It depends only on the
+// target and on the instance's name.
+func (r *Rollout) Draw(instance string) uint64 {
+	sum := sha256.Sum256([]byte(r.Scope + r.Path + " " + instance))
+	return binary.BigEndian.Uint64(sum[:]) | 1
+}
+
+// Takes reports whether an instance, which may be none, gets the new version.
+func (r *Rollout) Takes(instance string) bool {
+	return instance != "" && r.Draw(instance) <= r.Threshold
+}
+
+// Rollout returns the latest of a name, or nil.
+func (v *Snapshot) Rollout(tenant, name string) *Rollout {
+	return v.rollouts.get(QualifiedName(tenant, name))
+}
+
+// Rollouts yields the latest of every target, in no order.
+func (v *Snapshot) Rollouts() iter.Seq[*Rollout] { return v.rollouts.values() }
+
+// Running returns a tenant's rollouts that run, or with "" those of shared bundles.
+// The slice is shared.
+func (v *Snapshot) Running(tenant string) []*Rollout { return v.running.get(tenant) }
+
+// AllRunning returns those of every tenant.
+func (v *Snapshot) AllRunning() []*Rollout {
+	return slices.Concat(slices.Collect(v.running.values())...)
+}
+
+// StagedVersion returns the version of a secret that an instance gets from a rollout, or 0.
+func (v *Snapshot) StagedVersion(tenant, path, instance string) int {
+	if instance == "" {
+		return 0
+	}
+	for _, r := range v.Running(tenant) {
+		if r.Path == path && r.Takes(instance) {
+			return r.Version
+		}
+	}
+	return 0
+}
+
+// stage puts in among a request's layers the versions that rollouts give it.
+func (v *Snapshot) stage(layers []*Bundle, request syntax.Scope) []*Bundle {
+	for _, tenant := range [...]string{"", request.Tenant} {
+		for _, r := range v.Running(tenant) {
+			if r.Staged != nil && r.Staged.Scope.Matches(request) && r.Takes(request.Instance) {
+				layers = append(slices.DeleteFunc(layers, func(b *Bundle) bool { return b.BundleID == r.Scope }), r.Staged)
+			}
+		}
+	}
+	return layers
+}
+
+// Supposing returns v as it would be if a rollout had another threshold.
+func (v *Snapshot) Supposing(r *Rollout, threshold uint64) *Snapshot {
+	b, supposed := newBuilder(nil, *v, v.Head), *r
+	supposed.Threshold = threshold
+	b.placeRollout(QualifiedName(r.Tenant, r.Name()), &supposed)
+	return b.snap
+}
+
+// putRollout finds a running one's version, and places it. Nil removes that of the name.
+func (b *builder) putRollout(name string, r *Rollout) error {
+	if r != nil && r.State == api.RolloutRunning && r.Scope != "" {
+		scope, err := syntax.ParseScope(r.Scope)
+		if err != nil {
+			return err
+		}
+		staged, err := b.findStaged(r.Scope, r.Version)
+		if err != nil {
+			return err
+		}
+		if staged != nil {
+			r.Staged = &Bundle{BundleVersion: *staged, Scope: scope}
+		}
+	}
+	b.placeRollout(name, r)
+	return nil
+}
+
+func (b *builder) placeRollout(name string, r *Rollout) {
+	if old := b.snap.rollouts.get(name); old != nil {
+		b.rollouts.delete(name)
+		if others := slices.DeleteFunc(slices.Clone(b.snap.Running(old.Tenant)),
+			func(r *Rollout) bool { return r == old }); len(others) > 0 {
+			b.running.set(old.Tenant, others)
+		} else {
+			b.running.delete(old.Tenant)
+		}
+	}
+	if r == nil {
+		return
+	}
+	b.rollouts.set(name, r)
+	if r.State == api.RolloutRunning {
+		b.running.set(r.Tenant, append(slices.Clip(b.snap.Running(r.Tenant)), r))
+	}
+}
+
+func (b *builder) setRollout(name string, row *store.Object) error {
+	r, err := Open[Rollout](b.snap.SharedKey, row, nil)
+	if err != nil {
+		return err
+	}
+	return b.putRollout(name, r)
+}

@@ -1,0 +1,179 @@
+package state
+
+import (
+	"hash/maphash"
+	"iter"
+	"math/bits"
+	"slices"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/seal"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// Snapshot is the state at one revision. Nothing in it ever changes.
+type Snapshot struct {
+	store.Head
+	SharedKey  *seal.Key
+	AuditKey   *seal.Key
+	SigningKey *seal.Key
+
+	// PoliciesOf is the revision at which a policy may last have changed.
+	PoliciesOf store.Head
+
+	// rowsOf is the revision at which the rest last changed.
+	rowsOf store.Head
+	// recalled says that the snapshot comes from the checkpoint.
+	recalled bool
+
+	wrapped       table[string, []store.Key] // by owner
+	objects       table[objectKey, store.Object]
+	policies      table[string, *Policy]
+	rules         table[string, *Rule]
+	rulesByTenant table[string, []*Rule]
+	schemas       table[string, *Schema]
+	connections   table[string, *Connection]
+	rollouts      table[string, *Rollout]
+	running       table[string, []*Rollout] // by tenant
+	tenants       table[string, *Tenant]
+	tokens        table[string, *Token]
+	tokensByHash  table[TokenHash, *Token]
+	// bundles are by the hash of their slot, which is a twelfth of its size.
+	bundles  table[uint64, *Bundle]
+	slotSeed maphash.Seed
+	// ranks has a bit for each rank that a bundle may have.
+	ranks uint64
+}
+
+// Bundle is the current version of a bundle, still sealed.
+type Bundle struct {
+	store.BundleVersion
+	Scope syntax.Scope
+	// next is another whose slot has the same hash.
+	next *Bundle
+}
+
+// Tenant returns a tenant, or nil.
+func (v *Snapshot) Tenant(id string) *Tenant { return v.tenants.get(id) }
+
+// Tenants yields every tenant, in no order.
+func (v *Snapshot) Tenants() iter.Seq[*Tenant] { return v.tenants.values() }
+
+// Token returns the token with an id, or nil.
+func (v *Snapshot) Token(id string) *Token { return v.tokens.get(id) }
+
+// TokenByHash returns the token whose text has a hash, or nil.
+func (v *Snapshot) TokenByHash(hash TokenHash) *Token { return v.tokensByHash.get(hash) }
+
+// Tokens yields every token, in no order.
+func (v *Snapshot) Tokens() iter.Seq[*Token] { return v.tokens.values() }
+
+// Policy returns a tenant's policy, or with "" one that is bound to none, or nil.
+func (v *Snapshot) Policy(tenant, name string) *Policy {
+	return v.policies.get(QualifiedName(tenant, name))
+}
+
+// Policies yields every policy, in no order.
+func (v *Snapshot) Policies() iter.Seq[*Policy] { return v.policies.values() }
+
+// Connection returns a tenant's connection, or nil.
+func (v *Snapshot) Connection(tenant, name string) *Connection {
+	return v.connections.get(QualifiedName(tenant, name))
+}
+
+// Connections returns those of a tenant, in no order.
+func (v *Snapshot) Connections(tenant string) (found []api.Connection) {
+	for c := range v.connections.values() {
+		if c.Tenant == tenant {
+			found = append(found, c.Connection)
+		}
+	}
+	return found
+}
+
+// Bundle returns the bundle of a scope, or nil.
+func (v *Snapshot) Bundle(scope syntax.Scope) *Bundle {
+	at := slotOf(scope, scope.Rank())
+	for b := v.bundles.get(v.hash(at)); b != nil; b = b.next {
+		if b.isAt(at) && slices.Equal(b.Scope.Tags, scope.Tags) {
+			return b
+		}
+	}
+	return nil
+}
+
+// Bundles yields every bundle, in no order.
+func (v *Snapshot) Bundles() iter.Seq[*Bundle] {
+	return func(yield func(*Bundle) bool) {
+		for b := range v.bundles.values() {
+			for ; b != nil; b = b.next {
+				if !yield(b) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// slot is a scope with its first tag alone, which makes it comparable.
+type slot struct{ env, edition, tenant, service, tag, instance string }
+
+func (v *Snapshot) hash(at slot) uint64 { return maphash.Comparable(v.slotSeed, at) }
+
+func (b *Bundle) isAt(at slot) bool { return slotOf(b.Scope, b.Scope.Rank()) == at }
+
+// slotOf keeps the selectors of s that a rank has.
+func slotOf(s syntax.Scope, rank int) slot {
+	pick := func(weight int, name string) string {
+		if rank&weight == 0 {
+			return ""
+		}
+		return name
+	}
+	at := slot{
+		env:      pick(syntax.WeightEnv, s.Env),
+		edition:  pick(syntax.WeightEdition, s.Edition),
+		tenant:   pick(syntax.WeightTenant, s.Tenant),
+		service:  pick(syntax.WeightService, s.Service),
+		instance: pick(syntax.WeightInstance, s.Instance),
+	}
+	if rank&syntax.WeightTag != 0 {
+		at.tag = s.Tags[0]
+	}
+	return at
+}
+
+// AppendLayers appends the bundles that apply to a request, with the versions that
+// rollouts give its instance.
+// Its cost depends on the request's selectors, not on the number of bundles.
+func (v *Snapshot) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bundle {
+	named := request.Rank()
+	for ranks := v.ranks; ranks != 0; ranks &= ranks - 1 {
+		rank := bits.TrailingZeros64(ranks)
+		if rank&^named != 0 {
+			continue
+		}
+		at := slotOf(request, rank)
+		if rank&syntax.WeightTag == 0 {
+			layers = v.appendAt(layers, at, request)
+			continue
+		}
+		for _, at.tag = range request.Tags {
+			layers = v.appendAt(layers, at, request)
+		}
+	}
+	if request.Instance != "" {
+		return v.stage(layers, request)
+	}
+	return layers
+}
+
+func (v *Snapshot) appendAt(layers []*Bundle, at slot, request syntax.Scope) []*Bundle {
+	for b := v.bundles.get(v.hash(at)); b != nil; b = b.next {
+		if b.isAt(at) && (at.tag == "" || b.Scope.Matches(request)) {
+			layers = append(layers, b)
+		}
+	}
+	return layers
+}

@@ -1,6 +1,0 @@
-// Package grpcapi serves gRPC: the service keywell.v1.KeywellService, health and
-// reflection. It parses, calls a domain method and renders; those methods
-// authorize and audit.
-//
-// It imports edge and the domain packages.
-package grpcapi

@@ -1,5 +1,0 @@
-// Package httpapi is Keywell's own HTTP API. A handler parses, calls one domain
-// method and renders; the method authorizes and audits.
-//
-// It imports the domain packages, api and syntax.
-package httpapi

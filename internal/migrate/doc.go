@@ -1,5 +1,0 @@
-// Package migrate copies a KV mount of Vault or OpenBao into a tenant. It keeps no
-// state: what the server has already tells it where to go on.
-//
-// It imports api, client and syntax.
-package migrate

@@ -1,5 +1,0 @@
-// Package outbound sends events to other systems, each in that system's own
-// way. It keeps no state: what to send, and when to try again, is for sink.
-//
-// Of Keywell's packages it imports only api.
-package outbound

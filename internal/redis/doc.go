@@ -1,6 +1,0 @@
-// Package redis is a node's link to the optional Redis: it carries wake-ups, a
-// cache of sealed data, and notices. Nothing depends on it but speed, so its
-// calls never wait long and, but for a notice, never fail.
-//
-// Of Keywell's packages it imports none.
-package redis

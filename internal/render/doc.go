@@ -1,7 +1,0 @@
-// Package render keeps a file equal to a configuration, for programs that read
-// only files. The file holds secrets, so it is for its owner alone, and no error
-// or note of this package quotes a value.
-//
-// It is a client of the server. Of Keywell's packages it imports only api,
-// client, durable and fileformat.
-package render

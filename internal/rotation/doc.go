@@ -1,5 +1,0 @@
-// Package rotation changes passwords in the systems that check them, and publishes
-// them. Two roles take turns, so no password changes while it may be in use.
-//
-// It imports access, secret, connection, delivery, the base packages and store.
-package rotation

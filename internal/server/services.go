@@ -1,0 +1,95 @@
+package server
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/keywell-project/keywell/internal/core/jobs"
+	"github.com/keywell-project/keywell/internal/external/redis"
+	"github.com/keywell-project/keywell/internal/service/admin"
+	"github.com/keywell-project/keywell/internal/service/backup"
+	"github.com/keywell-project/keywell/internal/service/broker"
+	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/connection"
+	"github.com/keywell-project/keywell/internal/service/delivery"
+	"github.com/keywell-project/keywell/internal/service/maintenance"
+	"github.com/keywell-project/keywell/internal/service/metrics"
+	"github.com/keywell-project/keywell/internal/service/rotation"
+	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/transport/httpapi"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
+)
+
+// newServices builds the services, each from those that it needs.
+func (s *Server) newServices(ctx context.Context, c core, o outside) (services httpapi.Services, err error) {
+	logger, committer := s.settings.Logger, c.committer
+	for name := range o.vaults {
+		if committer.State.Snapshot().Tenant(name) != nil {
+			return services, fmt.Errorf("the vault %s has the name of a tenant, and a reference could not tell the two apart", name)
+		}
+	}
+	services.Middleware = middleware.Middleware{Auth: c.authenticator, Logger: logger, Stopping: s.stopping.Load}
+	services.Secrets = secret.New(secret.Settings{Committer: committer, Redis: o.redis, Vaults: o.vaults, Delays: s.settings.Timers})
+	services.Admin = admin.New(committer, c.audit, c.root, services.Secrets)
+	services.Keys = maintenance.Keys{Committer: committer, Root: c.root}
+	services.Config = config.New(committer, services.Secrets, s.settings.RequireReview)
+	services.Hub = delivery.NewHub(committer, services.Config, services.Secrets, s.settings.Heartbeat, s.telemetry.Sent)
+	services.Connections = connection.Service{Committer: committer, Secrets: services.Secrets, Guard: o.guard}
+	services.Rotations = rotation.New(committer, services.Secrets, services.Hub, o.guard)
+	services.Broker = broker.New(committer, c.authenticator, services.Secrets, o.guard)
+	s.onStop(func() error {
+		services.Broker.Close()
+		return nil
+	})
+	services.Backups = backup.New(committer, c.audit, c.root)
+	if services.Sinks, err = sink.New(ctx, committer, logger, o.sinks, s.telemetry.Delivered); err != nil {
+		return services, err
+	}
+	services.Metrics = metrics.New(s.telemetry.Registry, metrics.Sources{
+		Committer: committer, Audit: c.audit, TLS: s.tls, Redis: o.redis, Version: Version(),
+		Secrets: services.Secrets, Config: services.Config, Hub: services.Hub, Sinks: services.Sinks,
+	})
+	return services, nil
+}
+
+// runLoops starts the background work of a node. It stops in the reverse order. link is nil without Redis.
+func (s *Server) runLoops(c core, services httpapi.Services, link *redis.Link) {
+	logger, committer := s.settings.Logger, c.committer
+	outages := maintenance.NewOutages(committer, logger, s.dir.file(modesFile))
+	if link != nil {
+		s.run(func(ctx context.Context) { link.Run(ctx, committer.State.Wake) })
+	}
+	// The state stops after the loops below, because its probe ends their calls if the database hangs.
+	s.run(committer.State.Run)
+	s.onStop(func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
+		defer cancel()
+		if err := c.audit.Drain(ctx); err != nil {
+			logger.Warn("audit records stay in the journal until the next start", "error", err)
+		}
+		return nil
+	})
+	s.run(c.audit.Run)
+	s.run(committer.Summarize)
+	s.run(outages.Run)
+	s.run(func(ctx context.Context) { services.Admin.Report(ctx, Version()) })
+	s.run(services.Sinks.Run)
+	s.run(services.Hub.Run)
+	s.run(func(ctx context.Context) { services.Hub.Steer(ctx, logger) })
+	s.run(services.Secrets.Run)
+	timers := jobs.Runner{DB: committer.DB, Lease: committer.Lease("timers"), Now: committer.Now, Logger: logger}
+	tasks := append(services.Secrets.Jobs(), services.Keys.Job(), services.Config.Job(), services.Rotations.Job())
+	s.run(func(ctx context.Context) { timers.Run(ctx, tasks...) })
+	s.run(maintenance.Trimmer{
+		Retention: s.settings.Retention, DB: committer.DB, Sinks: services.Sinks, Logger: logger, Now: committer.Now,
+	}.Run)
+	if s.settings.Snapshots.Every > 0 {
+		s.run(func(ctx context.Context) { services.Config.TakeSnapshots(ctx, s.settings.Snapshots, logger) })
+	}
+	if s.settings.Backups.To != "" {
+		s.run(func(ctx context.Context) {
+			services.Backups.Run(ctx, s.settings.Backups, logger, services.Metrics.BackupMade)
+		})
+	}
+}

@@ -1,0 +1,191 @@
+package admin
+
+import (
+	"cmp"
+	"context"
+	"reflect"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// maxPolicies bounds what a tenant's admin can make every node hold.
+const maxPolicies = 10_000
+
+// maxOverlapping bounds what a tenant's admin can add to each request of any
+// identity: so many policies with a wildcard, and so many for one exact subject.
+const maxOverlapping = 100
+
+// needFewOverlapping counts in memory, so the caller holds s.delegating until
+// its write is there. Each other node can still let one more through.
+func (s *Service) needFewOverlapping(name string, req *api.PutPolicy) error {
+	what, overlaps := "policies for this subject", func(p *api.PutPolicy) bool { return p.Subject == req.Subject && p.Issuer == req.Issuer }
+	if strings.Contains(req.Subject, "*") {
+		what, overlaps = "policies with a wildcard in the subject", func(p *api.PutPolicy) bool { return strings.Contains(p.Subject, "*") }
+	}
+	snap := s.committer.State.Snapshot()
+	if old := snap.Policy(req.Tenant, name); old != nil && old.Delegated && overlaps(&old.PutPolicy) {
+		return nil
+	}
+	return access.NeedRoom(req.Tenant, what, maxOverlapping, func() (count int64, _ error) {
+		for p := range snap.Policies() {
+			if p.Delegated && p.Tenant == req.Tenant && overlaps(&p.PutPolicy) {
+				count++
+			}
+		}
+		return count, nil
+	})
+}
+
+func checkSubject(req api.PutPolicy) error {
+	switch {
+	case req.Subject == "":
+		return api.Errorf(api.CodeMalformed, "subject is required")
+	case req.Issuer == "" && !strings.HasPrefix(req.Subject, "spiffe://"):
+		return api.Errorf(api.CodeInvalid, "subject must start with spiffe://, unless there is an issuer whose JWTs it is matched with")
+	}
+	if req.When != "" {
+		if _, err := state.Conditions.Compile("when", req.When); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(syntax.Line("subject", req.Subject, syntax.MaxPath), syntax.Line("issuer", req.Issuer, syntax.MaxPath))
+}
+
+func storedPolicy(ctx context.Context, ch *access.Change, tenant, name string) (*state.Policy, error) {
+	row, err := ch.Object(ctx, store.KindPolicy, state.QualifiedName(tenant, name))
+	return state.Open[state.Policy](ch.SharedKey, row, err)
+}
+
+// PutPolicy makes or replaces a policy. It lies in the tenant that it binds to,
+// which tenant gives unless the request does.
+func (s *Service) PutPolicy(ctx context.Context, c *access.Caller, tenant, name string, req api.PutPolicy) (api.StoredPolicy, error) {
+	return access.Do(c, "policy.put", name, func(a *access.Action) (stored api.StoredPolicy, err error) {
+		const doing = "write this policy"
+		req.Tenant = cmp.Or(req.Tenant, tenant, c.Tenant)
+		if err := cmp.Or(c.NeedRoleSomewhere(doing), syntax.Name("the policy's name", name), checkSubject(req)); err != nil {
+			return stored, err
+		}
+		if req.Policy, err = checkPolicy(req.Policy); err != nil {
+			return stored, err
+		}
+		if err := cmp.Or(c.MayGrant(doing, &req.Policy), a.EnterIfBound(ctx, req.Tenant)); err != nil {
+			return stored, err
+		}
+		delegated := c.NeedRole(doing, "") != nil
+		if delegated {
+			s.delegating.Lock()
+			defer s.delegating.Unlock()
+			if err := s.needFewOverlapping(name, &req); err != nil {
+				return stored, err
+			}
+		}
+		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+			old, err := storedPolicy(ctx, ch, req.Tenant, name)
+			if err == nil && old != nil {
+				err = c.MayGrant("replace this policy", &old.Policy)
+			} else if err == nil {
+				err = access.NeedRoom(cmp.Or(req.Tenant, "of the operator"), "policies", maxPolicies, func() (int64, error) {
+					return ch.CountObjects(ctx, store.KindPolicy, req.Tenant)
+				})
+			}
+			if err != nil {
+				return err
+			}
+			if old != nil && reflect.DeepEqual(old.PutPolicy, req) {
+				stored = old.StoredPolicy
+				return nil
+			}
+			stored = api.StoredPolicy{Name: name, PutPolicy: req, UpdatedAt: ch.Now, UpdatedBy: ch.Actor, Revision: ch.Revision}
+			ch.Add(a.Name, changelog.Event{Type: changelog.PolicyChanged, Tenant: req.Tenant, Resource: name})
+			row := store.Object{Kind: store.KindPolicy, Name: state.QualifiedName(req.Tenant, name), Tenant: req.Tenant}
+			return state.Save(ch.Tx, ch.SharedKey, row, state.Policy{StoredPolicy: stored, Delegated: delegated})
+		})
+		return stored, err
+	})
+}
+
+// findPolicy returns the policy of a name in a tenant or, with none, the
+// caller's. For a caller bound to none, a name that only one policy has will do.
+func (s *Service) findPolicy(
+	ctx context.Context, c *access.Caller, a *access.Action, tenant, name string, roles ...api.Role,
+) (*state.Policy, error) {
+	tenant = cmp.Or(tenant, c.Tenant)
+	if err := cmp.Or(c.NeedRole("use policies", tenant, roles...), syntax.Name("the policy's name", name)); err != nil {
+		return nil, err
+	}
+	snap, err := s.committer.State.Sync(ctx)
+	if err != nil {
+		snap = s.committer.State.Snapshot()
+	}
+	policy := snap.Policy(tenant, name)
+	if policy == nil && tenant == "" {
+		for p := range snap.Policies() {
+			if p.Name == name && policy != nil {
+				return nil, api.Errorf(api.CodeMalformed, "several tenants have a policy %s, so the request must name one", name)
+			} else if p.Name == name {
+				policy = p
+			}
+		}
+	}
+	if policy == nil {
+		return nil, api.Errorf(api.CodeNotFound, "there is no policy %s", name)
+	}
+	a.Tenant = policy.Tenant
+	return policy, nil
+}
+
+// Policy returns one policy.
+func (s *Service) Policy(ctx context.Context, c *access.Caller, tenant, name string) (api.StoredPolicy, error) {
+	return access.Do(c, "policy.read", name, func(a *access.Action) (api.StoredPolicy, error) {
+		policy, err := s.findPolicy(ctx, c, a, tenant, name, api.RoleAuditor)
+		if err != nil {
+			return api.StoredPolicy{}, err
+		}
+		return policy.StoredPolicy, nil
+	})
+}
+
+// DeletePolicy removes a policy, and ends the streams that rested on it.
+func (s *Service) DeletePolicy(ctx context.Context, c *access.Caller, tenant, name string) (api.Committed, error) {
+	return access.Do(c, "policy.delete", name, func(a *access.Action) (done api.Committed, err error) {
+		found, err := s.findPolicy(ctx, c, a, tenant, name)
+		if err != nil {
+			return done, err
+		}
+		done.Revision, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+			policy, err := storedPolicy(ctx, ch, found.Tenant, name)
+			if err != nil || policy == nil {
+				return err
+			}
+			ch.DeleteObject(store.KindPolicy, state.QualifiedName(policy.Tenant, name))
+			ch.Add(a.Name, changelog.Event{Type: changelog.PolicyDeleted, Tenant: policy.Tenant, Resource: name})
+			return c.MayGrant("delete this policy", &policy.Policy)
+		})
+		return done, err
+	})
+}
+
+// Policies lists the policies that the caller may see.
+func (s *Service) Policies(c *access.Caller, after string, limit int) (api.PolicyList, error) {
+	return access.Do(c, "policy.list", "", func(*access.Action) (list api.PolicyList, err error) {
+		if err := c.NeedRoleSomewhere("list policies", api.RoleAuditor); err != nil {
+			return list, err
+		}
+		var visible []api.StoredPolicy
+		for policy := range s.committer.State.Snapshot().Policies() {
+			if c.Oversees(policy.Tenant) {
+				visible = append(visible, policy.StoredPolicy)
+			}
+		}
+		list.Policies, list.Next, err = syntax.Page(visible, func(p api.StoredPolicy) string {
+			return state.QualifiedName(p.Tenant, p.Name)
+		}, after, limit)
+		return list, err
+	})
+}

@@ -1,0 +1,3 @@
+// Package backup copies a cluster's data into one sealed file, and back into an
+// empty database of either kind. docs/backup.md describes the file.
+package backup

@@ -1,0 +1,194 @@
+package config
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+const (
+	actionDraft   = "config.draft"
+	actionPublish = "config.publish"
+)
+
+// Publish makes a draft the version that is served.
+func (s *Service) Publish(
+	ctx context.Context, c *access.Caller, id string, req api.SettleDraft, options Options,
+) (api.BundleWritten, error) {
+	return s.write(ctx, c, id, req.Reason, edit{Options: options, action: actionPublish, rollout: req.Rollout}, func(e *edit) error {
+		if err := s.fromDraft(ctx, e, req.Version); err != nil || !e.deletes || e.rollout == nil {
+			return err
+		}
+		return api.Errorf(api.CodeInvalid, "a deletion cannot be rolled out: remove the bundle's keys in a rollout first")
+	})
+}
+
+// addDrafts appends to edits the publishing of each draft.
+func (s *Service) addDrafts(
+	ctx context.Context, c *access.Caller, a *access.Action, edits []*edit, drafts []api.DraftID, options Options,
+) (_ []*edit, err error) {
+	for i, id := range drafts {
+		e := &edit{Options: Options{DryRun: options.DryRun}, action: actionPublish, part: fmt.Sprintf("drafts[%d]", i)}
+		if e.bundle, err = s.authorize(ctx, a, id.BundleID, c.MayWrite); err == nil && i == 0 {
+			err = a.Recall(ctx) // a repeat would find the draft published
+		}
+		if err == nil {
+			err = s.fromDraft(ctx, e, id.Version)
+		}
+		if err == nil && slices.ContainsFunc(edits, func(other *edit) bool { return other.id == e.id }) {
+			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the request twice", e.id)
+		}
+		if err != nil {
+			return nil, inPart(e.part, err)
+		}
+		edits = append(edits, e)
+	}
+	return edits, nil
+}
+
+// fromDraft makes an edit the publishing of a draft.
+func (s *Service) fromDraft(ctx context.Context, e *edit, number int) error {
+	var draft *store.BundleVersion
+	err := s.committer.DB.Read(ctx, func(r store.Reader) (err error) {
+		if draft, err = findDraft(ctx, r, e.id, number); err == nil {
+			draft, err = r.BundleVersion(ctx, e.id, draft.Version)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	content, err := s.open(s.committer.State.KeyFor(ctx, e.scope.Tenant, e.key, draft.Sealed), draft)
+	e.event, e.publishes, e.deletes = changelog.ConfigPublished, draft, draft.Deleted
+	e.next = func(items) items { return slices.Clone(content) }
+	return err
+}
+
+// findDraft returns a draft with the keys that it changes. A number of 0 is the
+// bundle's only one.
+func findDraft(ctx context.Context, r store.Reader, id string, number int) (*store.BundleVersion, error) {
+	drafts, err := r.Drafts(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	if i := slices.IndexFunc(drafts, func(v store.BundleVersion) bool {
+		return v.Version == number || number == 0 && len(drafts) == 1
+	}); i >= 0 {
+		return &drafts[i], nil
+	}
+	switch {
+	case number == 0 && len(drafts) == 0:
+		return nil, api.Errorf(api.CodeNotFound, "the bundle %s has no draft", id)
+	case number == 0:
+		return nil, api.Errorf(api.CodeMalformed, "the bundle %s has %d drafts, so the request must name a version", id, len(drafts))
+	}
+	v, err := findVersion(ctx, r, id, number)
+	if err != nil {
+		return nil, err
+	}
+	return nil, api.Errorf(api.CodeConflict, "version %d of the bundle %s is %s, and no draft", number, id, v.State)
+}
+
+func stillDraft(ctx context.Context, ch *access.Change, draft *store.BundleVersion) error {
+	_, err := findDraft(ctx, ch.Reader, draft.BundleID, draft.Version)
+	return err
+}
+
+func needRoomForDraft(ctx context.Context, ch *access.Change, id string) error {
+	drafts, err := ch.Drafts(ctx, id)
+	if err == nil && len(drafts) >= syntax.MaxDrafts {
+		return api.Errorf(api.CodeInvalid, "the bundle %s is at its limit of %d drafts: publish or discard one", id, syntax.MaxDrafts)
+	}
+	return err
+}
+
+// Reviewed returns an environment that a scope reaches and that requires review, or "".
+func (s *Service) Reviewed(scope syntax.Scope) string {
+	for _, env := range s.reviewed {
+		if scope.Env == "" || scope.Env == env {
+			return env
+		}
+	}
+	return ""
+}
+
+// needReview refuses a plan that would reach a reviewed environment with only
+// one person's say.
+func (s *Service) needReview(p *plan) error {
+	switch env := s.Reviewed(p.scope); {
+	case env == "" || p.idle() || p.draft || p.upkeep:
+		return nil
+	case p.publishes == nil:
+		return api.Errorf(api.CodeReviewRequired,
+			"the bundle %s reaches %s, which requires review: write a draft, and have someone else publish it", p.id, env)
+	case p.publishes.Author == p.author:
+		return api.Errorf(api.CodeReviewRequired,
+			"the bundle %s reaches %s, which requires review: someone other than the draft's author must publish it", p.id, env)
+	}
+	return nil
+}
+
+// Discard ends a draft. It stays in the history, as a version that was never served.
+func (s *Service) Discard(ctx context.Context, c *access.Caller, id string, req api.SettleDraft) (api.BundleVersion, error) {
+	return access.Do(c, "config.discard", id, func(a *access.Action) (discarded api.BundleVersion, err error) {
+		b, err := s.authorize(ctx, a, id, c.MayWrite)
+		if err = cmp.Or(err, syntax.Reason(req.Reason)); err != nil {
+			return discarded, err
+		}
+		if req.Rollout != nil {
+			return discarded, api.Errorf(api.CodeMalformed, "rollout is not a field of this request")
+		}
+		a.Reason = req.Reason
+		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+			draft, err := findDraft(ctx, ch.Reader, b.id, req.Version)
+			if err != nil {
+				return err
+			}
+			var keys []string
+			if err := openPart(b.key, partChangedKeys, draft, &keys); err != nil {
+				return err
+			}
+			if slices.ContainsFunc(keys, func(key string) bool { return !b.keys.Has(key) }) {
+				return api.Errorf(api.CodeDenied, "the draft changes a key that is outside the caller's keyPrefixes")
+			}
+			ch.DiscardDraft(b.id, draft.Version)
+			ch.Add(a.Name, changelog.Event{
+				Type: changelog.ConfigDiscarded, Tenant: b.scope.Tenant, Resource: b.id, Version: draft.Version, Keys: keys,
+			})
+			discarded = draft.BundleVersion
+			discarded.State = api.BundleDeprecated
+			return ch.Remember(discarded)
+		})
+		return discarded, err
+	})
+}
+
+// Drafts returns a page of the drafts that the caller may read.
+func (s *Service) Drafts(ctx context.Context, c *access.Caller, after string, limit int) (api.DraftList, error) {
+	return access.Do(c, "config.drafts", "", func(*access.Action) (list api.DraftList, err error) {
+		if err := c.MayListBundles(); err != nil {
+			return list, err
+		}
+		drafts, err := s.committer.DB.AllDrafts(ctx)
+		if err != nil {
+			return list, err
+		}
+		var visible []api.BundleVersion
+		for _, draft := range drafts {
+			if scope, err := syntax.ParseScope(draft.BundleID); err == nil && mayInspect(c, scope) {
+				visible = append(visible, draft.BundleVersion)
+			}
+		}
+		list.Drafts, list.Next, err = syntax.Page(visible, func(v api.BundleVersion) string {
+			return fmt.Sprintf("%s %010d", v.BundleID, v.Version)
+		}, after, limit)
+		return list, err
+	})
+}

@@ -1,0 +1,169 @@
+package config
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// drift is a snapshot beside the present.
+type drift struct {
+	snapshot *api.Snapshot
+	within   syntax.Scope
+	past     *state.Past
+	snap     *state.Snapshot
+	bundles  []drifted // in scope order
+}
+
+// drifted is a bundle that differs. then or now is nil where it did not exist.
+type drifted struct {
+	scope     syntax.Scope
+	then, now *state.Bundle
+	// was is the items of then.
+	was     items
+	changes []api.Change
+}
+
+func (s *Service) findDrift(ctx context.Context, owner, name, within string) (d drift, err error) {
+	if d.within, err = syntax.ParseScope(cmp.Or(within, "global")); err != nil {
+		return d, err
+	}
+	if owner != "" && cmp.Or(d.within.Tenant, owner) != owner {
+		return d, api.Errorf(api.CodeInvalid, "within names another tenant than the snapshot's")
+	}
+	d.within.Tenant = cmp.Or(d.within.Tenant, owner)
+	err = s.committer.State.Read(ctx, func(snap *state.Snapshot, r store.Reader) (err error) {
+		if d.snapshot, err = findSnapshot(ctx, r, owner, name); err == nil {
+			d.snap = snap
+			d.past, err = snap.Past(ctx, r, d.snapshot.Revision, d.within.Tenant, func(_ *state.Past, bundle syntax.Scope) bool {
+				return d.within.Matches(bundle)
+			})
+		}
+		return err
+	})
+	if err != nil {
+		return d, err
+	}
+	for _, scope := range d.past.Changed {
+		b := drifted{scope: scope, then: d.past.Bundle(scope), now: d.snap.Bundle(scope)}
+		was, wasErr := s.itemsOf(d.snap, b.then)
+		is, isErr := s.itemsOf(d.snap, b.now)
+		if err := cmp.Or(wasErr, isErr); err != nil {
+			return d, err
+		}
+		// What has expired since would have gone by itself.
+		b.was = was.unexpired(s.committer.Now())
+		b.changes = diff(b.was, is)
+		if len(b.changes) > 0 || (b.then == nil) != (b.now == nil) {
+			d.bundles = append(d.bundles, b)
+		}
+	}
+	slices.SortFunc(d.bundles, func(a, b drifted) int { return strings.Compare(a.scope.String(), b.scope.String()) })
+	return d, nil
+}
+
+func (s *Service) itemsOf(snap *state.Snapshot, b *state.Bundle) (items, error) {
+	if b == nil {
+		return nil, nil
+	}
+	return s.open(keyOf(snap, b), &b.BundleVersion)
+}
+
+// Drift returns what has changed since a snapshot, of what the caller may read.
+func (s *Service) Drift(ctx context.Context, c *access.Caller, tenant, name, within string) (api.Drift, error) {
+	return access.Do(c, "snapshot.drift", name, func(a *access.Action) (reply api.Drift, err error) {
+		owner, err := snapshotOwner(ctx, c, a, tenant, "check snapshots", api.RoleEditor, api.RoleAuditor)
+		if err != nil {
+			return reply, err
+		}
+		d, err := s.findDrift(ctx, owner, name, within)
+		if err != nil {
+			return reply, err
+		}
+		reply = api.Drift{Snapshot: *d.snapshot, Revision: d.snap.Revision, Rules: d.rules(c), Editions: d.editions()}
+		for _, b := range d.bundles {
+			keys, err := c.MayInspect(b.scope)
+			changes := slices.DeleteFunc(b.changes, func(change api.Change) bool { return !keys.Has(change.Key) })
+			if err == nil && (len(changes) > 0 || len(keys) == 0) {
+				reply.Bundles = append(reply.Bundles, api.BundleDiff{
+					BundleID: b.scope.String(), Changes: newMasker(d.snap, b.scope).maskChanges(changes),
+				})
+			}
+		}
+		reply.Drifted = len(reply.Bundles)+len(reply.Rules)+len(reply.Editions) > 0
+		return reply, nil
+	})
+}
+
+func (d drift) rules(c *access.Caller) []string {
+	names := map[string]bool{}
+	for _, views := range [][2]*state.Snapshot{{d.past.Snapshot, d.snap}, {d.snap, d.past.Snapshot}} {
+		for rule := range views[0].Rules() {
+			other := views[1].Rule(rule.Tenant, rule.Name)
+			if d.within.Matches(rule.Selectors) &&
+				(other == nil || !reflect.DeepEqual(other.RuleTerms, rule.RuleTerms)) && maySee(c, rule) {
+				names[rule.Name] = true
+			}
+		}
+	}
+	return slices.Sorted(maps.Keys(names))
+}
+
+func (d drift) editions() (tenants []string) {
+	for id, edition := range d.past.Editions {
+		if tenant := d.snap.Tenant(id); tenant != nil && tenant.Edition != edition {
+			tenants = append(tenants, id)
+		}
+	}
+	slices.Sort(tenants)
+	return tenants
+}
+
+// RollbackSnapshot gives the bundles that have drifted what they had in a
+// snapshot, as new versions in one revision.
+func (s *Service) RollbackSnapshot(
+	ctx context.Context, c *access.Caller, tenant, name string, req api.RollbackSnapshot, options Options,
+) (api.ChangeSetWritten, error) {
+	return access.Do(c, options.auditedAs("snapshot.rollback"), name, func(a *access.Action) (written api.ChangeSetWritten, err error) {
+		owner, err := snapshotOwner(ctx, c, a, tenant, "roll back to snapshots", api.RoleEditor)
+		if err = cmp.Or(err, syntax.Reason(req.Reason)); err != nil {
+			return written, err
+		}
+		if err := a.Recall(ctx); err != nil {
+			return written, err
+		}
+		d, err := s.findDrift(ctx, owner, name, req.Within)
+		if err != nil {
+			return written, err
+		}
+		if len(d.bundles) > syntax.MaxChangeSet {
+			return written, api.Errorf(api.CodeInvalid,
+				"%d bundles have drifted, which is over the limit of %d in one revision: narrow the rollback with within", len(d.bundles),
+				syntax.MaxChangeSet)
+		}
+		edits := make([]*edit, len(d.bundles))
+		for i, b := range d.bundles {
+			e := &edit{
+				action: actionRollback, event: changelog.ConfigRolledBack, part: b.scope.String(), draft: req.Draft, whole: b.then != nil,
+				deletes: b.then == nil,
+			}
+			if e.bundle, err = s.authorize(ctx, a, e.part, c.MayWrite); err != nil {
+				return written, err
+			}
+			e.next = func(items) items { return slices.Clone(b.was) }
+			edits[i] = e
+		}
+		a.Resource, a.Tenant, a.Reason = name, owner, cmp.Or(req.Reason, "rolled back to the snapshot "+name)
+		return s.commit(ctx, c, a, edits, nil, options.DryRun)
+	})
+}

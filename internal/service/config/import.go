@@ -1,0 +1,48 @@
+package config
+
+import (
+	"context"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/core/access"
+)
+
+// ReadFile returns the parts of the change set that imports a file into a scope.
+// It parses nothing for a caller who may not write that scope. Only a failure is
+// audited, for the change set has its own records.
+func (s *Service) ReadFile(
+	ctx context.Context, c *access.Caller, id, name string, format fileformat.Format, data []byte,
+) ([]api.BundleChange, error) {
+	return access.Do(c, actionWrite, id, func(a *access.Action) (parts []api.BundleChange, err error) {
+		b, err := s.authorize(ctx, a, id, c.MayWrite)
+		if err != nil {
+			return nil, err
+		}
+		documents, err := s.parse(ctx, name, format, data)
+		if err != nil {
+			return nil, err
+		}
+		bundles, err := fileformat.Place(b.scope, documents)
+		if err != nil {
+			return nil, err
+		}
+		for _, placed := range bundles {
+			parts = append(parts, api.BundleChange{Scope: placed.Scope.String(), Items: placed.Items})
+		}
+		a.Idle()
+		return parts, nil
+	})
+}
+
+// parse reads one file at a time, for a contrived one can take 70 times its size
+// in memory before it is refused.
+func (s *Service) parse(ctx context.Context, name string, format fileformat.Format, data []byte) ([]fileformat.Document, error) {
+	select {
+	case s.parsing <- struct{}{}:
+		defer func() { <-s.parsing }()
+		return fileformat.Parse(name, format, data)
+	case <-ctx.Done():
+		return nil, ended(ctx)
+	}
+}

@@ -1,0 +1,57 @@
+package config
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/state"
+)
+
+func (e *edit) checkRollout() (err error) {
+	e.rollout, err = syntax.RolloutPlan(e.rollout)
+	if e.rollout != nil && e.draft {
+		return api.Errorf(api.CodeInvalid, "a draft is rolled out when it is published: give the rollout then")
+	}
+	return err
+}
+
+func needNoRollout(ctx context.Context, ch *access.Change, b bundle) error {
+	r, err := ch.Rollout(ctx, b.scope.Tenant, api.RolloutTarget{Scope: b.id})
+	if r != nil && r.State == api.RolloutRunning {
+		return api.Errorf(api.CodeConflict, "version %d of the bundle %s is being rolled out: wait for its end, or abort it", r.Version,
+			b.id)
+	}
+	return err
+}
+
+// EndRollout publishes a rollout's version, or discards it. It asks no rule and no
+// reviewer, for they were asked at its start.
+func (s *Service) EndRollout(ctx context.Context, ch *access.Change, r *state.Rollout, publish bool) error {
+	if !publish {
+		ch.DiscardDraft(r.Scope, r.Version)
+		return nil
+	}
+	e, err := ownEdit(ctx, ch, r.Scope, actionPublish, changelog.ConfigPublished)
+	if err != nil {
+		return err
+	}
+	current, currentErr := ch.Bundle(ctx, r.Scope)
+	if e.publishes, err = findVersion(ctx, ch.Reader, r.Scope, r.Version); err != nil || currentErr != nil {
+		return cmp.Or(err, currentErr)
+	}
+	content, err := s.open(e.key, e.publishes)
+	if err != nil {
+		return err
+	}
+	e.next = func(items) items { return slices.Clone(content) }
+	p, err := s.plan(s.committer.Self(), e, current, ch.Revision, ch.Now)
+	if err == nil {
+		_, err = s.store(ctx, ch, p, "")
+	}
+	return err
+}

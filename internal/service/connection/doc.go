@@ -1,0 +1,3 @@
+// Package connection keeps databases by name, each with a reference to its
+// password, and looks that up at the moment of use.
+package connection

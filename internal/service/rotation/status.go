@@ -1,0 +1,154 @@
+package rotation
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/seal"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// timerRotation is the one timer that each rotation has for as long as it exists.
+// Its subject is the name of the rotation's object.
+const timerRotation = "rotation"
+
+// status is what is stored of a rotation.
+type status struct {
+	Settings  api.RotationSettings
+	Step      api.RotationStep
+	Requested bool
+	Published int
+	// Version is the one that the steps take for current, or 0 before the first
+	// rotation. Role is the one of the two that it names, if any.
+	Version int
+	Role    string
+	// Since is when the step began.
+	Since time.Time
+	// RotatedAt is what the schedule counts from.
+	RotatedAt time.Time
+	// Pending is the idle role's new password, sealed under the tenant's key.
+	Pending []byte
+	Error   string
+}
+
+// rotation is a status with its secret, both as they were read.
+type rotation struct {
+	status
+	secret *store.Secret
+	// sealed differs after each write of the status, and is nil if there is none.
+	sealed []byte
+	// deleted says that the secret's current version is deleted or destroyed.
+	deleted bool
+}
+
+// objectName has the secret's id, so a rotation follows a move, and does not pass to
+// a later secret at the path.
+func objectName(secret *store.Secret) string {
+	return state.QualifiedName(secret.Tenant, hex.EncodeToString(secret.ID))
+}
+
+// load gives a secret that is not managed the step off.
+func load(ctx context.Context, from store.Reader, shared *seal.Key, secret *store.Secret) (r rotation, err error) {
+	r = rotation{status: status{Step: api.RotationOff}, secret: secret}
+	row, err := from.Object(ctx, store.KindRotation, objectName(secret))
+	stored, err := state.Open[status](shared, row, err)
+	if err != nil {
+		return r, err
+	}
+	if stored != nil {
+		r.status, r.sealed = *stored, row.Sealed
+	}
+	current, err := from.SecretVersion(ctx, secret.ID, secret.CurrentVersion)
+	r.deleted = current != nil && (current.State == api.StateDeleted || current.State == api.StateDestroyed)
+	return r, err
+}
+
+// errOvertaken ends a step whose grounds have changed. Its timer is still due.
+var errOvertaken = errors.New("the rotation or its secret changed during the step")
+
+// needUnchanged returns errOvertaken unless r is still what from has.
+func (r rotation) needUnchanged(ctx context.Context, from store.Reader) error {
+	secret, err := from.SecretByID(ctx, r.secret.Tenant, r.secret.ID)
+	if err != nil || secret == nil || secret.Revision != r.secret.Revision {
+		return cmp.Or(err, errOvertaken)
+	}
+	row, err := from.Object(ctx, store.KindRotation, objectName(secret))
+	if err != nil || row == nil || !bytes.Equal(row.Sealed, r.sealed) {
+		return cmp.Or(err, errOvertaken)
+	}
+	return nil
+}
+
+func (r rotation) save(ch *access.Change) error {
+	return state.Save(ch.Tx, ch.SharedKey, store.Object{
+		Kind: store.KindRotation, Name: objectName(r.secret), Tenant: r.secret.Tenant,
+	}, r.status)
+}
+
+func (r rotation) wakeAt(ch *access.Change, due time.Time) {
+	ch.SaveTimer(store.Timer{Timer: api.Timer{Kind: timerRotation, Subject: objectName(r.secret), DueAt: due, Tenant: r.secret.Tenant}})
+}
+
+// record stores a change of r and tells of it, and has the next step looked at.
+func (r rotation) record(ch *access.Change, action string, kind changelog.Type) error {
+	r.tell(ch, action, kind)
+	r.wakeAt(ch, ch.Now)
+	return r.save(ch)
+}
+
+func (r rotation) tell(ch *access.Change, action string, kind changelog.Type) {
+	ch.Add(action, changelog.Event{
+		Type: kind, Tenant: r.secret.Tenant, Resource: r.secret.Path, Version: cmp.Or(r.Version, r.secret.CurrentVersion),
+	})
+}
+
+func remove(ch *access.Change, name string) {
+	ch.DeleteObject(store.KindRotation, name)
+	ch.DeleteTimer(timerRotation, name)
+}
+
+// idleRoles are both roles if the current version names a third user.
+func (st status) idleRoles() []string {
+	return slices.DeleteFunc(slices.Clone(st.Settings.Roles), func(role string) bool { return role == st.Role })
+}
+
+func (st status) grace() time.Duration {
+	grace, _ := time.ParseDuration(st.Settings.Grace) // it was checked
+	return grace
+}
+
+// nextAt is the zero time without a schedule.
+func (st status) nextAt() time.Time {
+	every, err := time.ParseDuration(st.Settings.Every)
+	if err != nil {
+		return time.Time{}
+	}
+	return st.RotatedAt.Add(every)
+}
+
+func (r rotation) describe() api.Rotation {
+	shown := api.Rotation{
+		Path: r.secret.Path, Step: r.Step, Settings: r.Settings, Requested: r.Requested, Published: r.Published,
+		Version: r.secret.CurrentVersion, NextAt: r.nextAt(), Error: r.Error,
+	}
+	if r.Version == shown.Version {
+		shown.Role = r.Role
+	}
+	if r.Step == api.RotationGrace {
+		shown.RetireAt = r.Since.Add(r.grace())
+	}
+	return shown
+}
+
+func (r rotation) current() api.HeldSecret {
+	return api.HeldSecret{Tenant: r.secret.Tenant, Path: r.secret.Path, Version: r.secret.CurrentVersion}
+}

@@ -1,0 +1,149 @@
+package secret
+
+import (
+	"cmp"
+	"context"
+	"maps"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// The limits of custom metadata are Vault's.
+const (
+	maxCustom      = 64
+	maxCustomKey   = 128
+	maxCustomValue = 512
+)
+
+// Reconfiguration is a change of a secret's settings.
+type Reconfiguration struct {
+	api.SecretSettings
+	// ClearMaxVersions goes back to the default.
+	ClearMaxVersions bool
+	// PatchCustom sets members of the custom metadata, and removes those that are nil.
+	PatchCustom map[string]*string
+}
+
+// Configure changes a secret's settings, and describes it.
+func (s *Service) Configure(ctx context.Context, c *access.Caller, tenant string, req Reconfiguration) (api.SecretMetadata, error) {
+	return access.Do(c, "secret.configure", req.Path, func(a *access.Action) (metadata api.SecretMetadata, err error) {
+		t, err := authorize(ctx, c, a, api.PermWrite, tenant, req.Path)
+		if err != nil {
+			return metadata, err
+		}
+		if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
+			return metadata, err
+		}
+		mayList, mayRead := c.Holds(api.PermList, t.tenant.ID, t.path), c.Holds(api.PermRead, t.tenant.ID, t.path)
+		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+			secret, terms, err := s.reconfigure(ctx, ch, t, req, mayRead)
+			if err == nil {
+				metadata, err = t.describe(ctx, ch.Reader, secret, ch.Now)
+			}
+			if err != nil {
+				return err
+			}
+			terms.show(&metadata)
+			if !mayList {
+				metadata.Versions, metadata.CustomMetadata = []api.VersionMetadata{}, nil
+			}
+			return ch.Remember(metadata)
+		})
+		return metadata, err
+	})
+}
+
+// reconfigure returns the secret and its terms as it leaves them.
+func (s *Service) reconfigure(
+	ctx context.Context, ch *access.Change, t target, req Reconfiguration, mayRead bool,
+) (secret *store.Secret, now terms, err error) {
+	if req.Create {
+		secret, err = s.findOrMake(ctx, ch.Reader, t, "", ch.Now)
+	} else {
+		secret, err = t.find(ctx, ch.Reader)
+	}
+	if err != nil {
+		return nil, now, err
+	}
+	before := *secret
+	if err := req.applyTo(secret); err != nil {
+		return nil, now, err
+	}
+	amended, err := amend(t.tenant.Key, secret, func(terms *terms) error {
+		err := req.amend(terms, secret, mayRead)
+		now = *terms
+		return err
+	})
+	if err != nil || !amended && secret.MaxVersions == before.MaxVersions && secret.TTL == before.TTL && secret.Revision != 0 {
+		return secret, now, err
+	}
+	save(ch, "secret.configure", changelog.SecretConfigured, secret, 0)
+	// Only a limit that is named removes versions. A lower default waits for the next put.
+	if req.MaxVersions != nil {
+		err = s.prune(ctx, ch, secret, t.outdated(secret))
+	}
+	return secret, now, cmp.Or(err, checkSpent(ctx, ch, secret))
+}
+
+func (r Reconfiguration) applyTo(secret *store.Secret) error {
+	ttl, err := parseTTL(cmp.Or(r.TTL, api.NoExpiry))
+	if r.TTL != "" {
+		secret.TTL = int64(ttl)
+	}
+	if r.ClearMaxVersions {
+		secret.MaxVersions = 0
+	} else if r.MaxVersions != nil {
+		secret.MaxVersions = *r.MaxVersions
+	}
+	return cmp.Or(err, checkMaxVersions(r.MaxVersions))
+}
+
+func (r Reconfiguration) amend(t *terms, secret *store.Secret, mayRead bool) error {
+	switch {
+	case r.AllowedHosts == nil:
+	case mayRead:
+		t.allow(r.AllowedHosts, 0)
+	case t.allow(r.AllowedHosts, secret.LatestVersion):
+		return api.Errorf(api.CodeDenied,
+			"to widen the allowedHosts of the secret %s takes the permission read, or a new value in the same request", secret.Path)
+	}
+	if r.CASRequired != nil {
+		t.CASRequired = *r.CASRequired
+	}
+	custom := map[string]string{}
+	maps.Copy(custom, r.CustomMetadata)
+	if r.CustomMetadata == nil {
+		maps.Copy(custom, t.Custom)
+	}
+	for key, value := range r.PatchCustom {
+		delete(custom, key)
+		if value != nil {
+			custom[key] = *value
+		}
+	}
+	t.Custom = custom
+	if len(custom) == 0 {
+		t.Custom = nil
+	}
+	return checkCustom(custom)
+}
+
+func checkCustom(custom map[string]string) error {
+	if len(custom) > maxCustom {
+		return api.Errorf(api.CodeInvalid, "the custom metadata is over the limit of %d keys", maxCustom)
+	}
+	for key, value := range custom {
+		if key == "" {
+			return api.Errorf(api.CodeInvalid, "a key of the custom metadata is empty")
+		}
+		if err := cmp.Or(syntax.Line("a key of the custom metadata", key, maxCustomKey),
+			syntax.Line("a value of the custom metadata", value, maxCustomValue)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,181 @@
+package secret
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// Version is a version with all that Vault's protocol tells beside its values.
+type Version struct {
+	api.VersionMetadata
+	Custom map[string]string
+	// Values are nil in the result of a write.
+	Values api.Values
+}
+
+// GetVersion is [Service.Get]. For a version that is deleted, destroyed or expired
+// it returns the error, and beside it the Version without values.
+func (s *Service) GetVersion(ctx context.Context, c *access.Caller, tenant string, req api.SecretVersion) (v Version, err error) {
+	v.Values, err = access.Do(c, actionRead, req.Path, func(a *access.Action) (api.Values, error) {
+		t, held, err := s.locate(ctx, c, a, tenant, req)
+		if err != nil {
+			return nil, err
+		}
+		if v, err = s.describeHeld(ctx, t, held); err != nil {
+			return nil, err
+		}
+		secret, err := s.read(ctx, a, t, held)
+		return secret.Values, err
+	})
+	return v, err
+}
+
+func (s *Service) describeHeld(ctx context.Context, t target, held *Held) (Version, error) {
+	if held.version == nil {
+		return Version{}, nil
+	}
+	terms, err := s.termsOf(ctx, t.tenant, held.secret)
+	return Version{VersionMetadata: held.version.VersionMetadata, Custom: terms.Custom}, err
+}
+
+// commitAs makes a put, and tells of the custom metadata only a caller who could see it otherwise.
+func (p *PreparedPut) commitAs(ctx context.Context, c *access.Caller, a *access.Action) (Version, error) {
+	sees := c.Holds(api.PermList, p.tenant.ID, p.path) || c.Holds(api.PermRead, p.tenant.ID, p.path)
+	return commitPut(ctx, a, p, func(written api.SecretWritten, now time.Time) (v Version) {
+		v.VersionMetadata = (api.VersionMetadata{
+			Version: written.Version, State: api.StateActive, CreatedAt: now, ExpiresAt: written.ExpiresAt,
+		})
+		if sees {
+			v.Custom = p.terms.Custom
+		}
+		return v
+	})
+}
+
+// PutVersion is [Service.Put], and also takes values with no field.
+func (s *Service) PutVersion(ctx context.Context, c *access.Caller, tenant string, req api.PutSecret) (Version, error) {
+	return access.Do(c, actionPut, req.Path, func(a *access.Action) (Version, error) {
+		put, err := s.prepareAny(ctx, c, a, tenant, req)
+		if err != nil {
+			return Version{}, err
+		}
+		return put.commitAs(ctx, c, a)
+	})
+}
+
+var errOvertaken = api.Errorf(api.CodeConflict, "the secret keeps changing while it is patched: try again")
+
+const maxPatchTries = 50
+
+// Patch makes the next version from the current one and req.Values, which is a JSON
+// merge patch (RFC 7386). It needs no right to read.
+func (s *Service) Patch(ctx context.Context, c *access.Caller, tenant string, req api.PutSecret) (Version, error) {
+	return access.Do(c, "secret.patch", req.Path, func(a *access.Action) (v Version, err error) {
+		prepared, err := s.prepareAny(ctx, c, a, tenant, req)
+		if err != nil {
+			return v, err
+		}
+		for range maxPatchTries {
+			put := *prepared
+			put.action = a.Name
+			if err = put.patchCurrent(ctx); err == nil {
+				v, err = put.commitAs(ctx, c, a)
+			}
+			if !errors.Is(err, errOvertaken) {
+				break
+			}
+		}
+		return v, err
+	})
+}
+
+// patchCurrent turns a put of a patch into one of the whole values, which holds only
+// while the version that they come from stays the current one.
+func (p *PreparedPut) patchCurrent(ctx context.Context) error {
+	var base *Held
+	err := p.committer.DB.Read(ctx, func(r store.Reader) (err error) {
+		base, err = HoldFrom(ctx, r, p.tenant.ID, p.path, 0)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	values, err := p.open(ctx, p.tenant, base)
+	if err != nil {
+		return err
+	}
+	p.check = func(secret *store.Secret) error {
+		if !bytes.Equal(secret.ID, base.secret.ID) || secret.Revision != base.secret.Revision {
+			return errOvertaken
+		}
+		return nil
+	}
+	p.req.Values, err = checkValues(api.Values(mergePatch(jsontext.Value(values), jsontext.Value(p.req.Values))))
+	return err
+}
+
+// mergePatch takes valid JSON, and keeps the digits of its numbers.
+func mergePatch(target, patch jsontext.Value) jsontext.Value {
+	if patch.Kind() != '{' {
+		return patch
+	}
+	members, changes := map[string]jsontext.Value{}, map[string]jsontext.Value{}
+	_ = json.Unmarshal(patch, &changes)
+	if target.Kind() == '{' {
+		_ = json.Unmarshal(target, &members)
+	}
+	for name, change := range changes {
+		if change.Kind() == 'n' {
+			delete(members, name)
+		} else {
+			members[name] = mergePatch(members[name], change)
+		}
+	}
+	merged, _ := json.Marshal(members, json.Deterministic(true))
+	return merged
+}
+
+// Import gives a secret a version that another server had.
+func (s *Service) Import(ctx context.Context, c *access.Caller, tenant string, req api.ImportVersion) (api.SecretWritten, error) {
+	return access.Do(c, "secret.import", req.Path, func(a *access.Action) (written api.SecretWritten, err error) {
+		values := req.Values
+		if values == nil {
+			values = api.Values("{}")
+		}
+		put, err := s.prepareAny(ctx, c, a, tenant, api.PutSecret{Path: req.Path, Values: values})
+		if err == nil {
+			// Its times are the caller's word.
+			err = c.NeedRole("import versions", put.tenant.ID)
+		}
+		if err != nil {
+			return written, err
+		}
+		if req.Version < 1 || req.Version > maxImported || req.CreatedAt.After(s.committer.Now().Add(time.Hour)) ||
+			!req.CreatedAt.IsZero() && req.CreatedAt.Unix() <= 0 {
+			return written, api.Errorf(api.CodeInvalid, "version must be from 1 to %d, and createdAt in the past", maxImported)
+		}
+		put.action, put.imported = a.Name, &req
+		if req.Values == nil {
+			put.req.Values = nil
+		}
+		put.check = func(secret *store.Secret) error {
+			if req.Version > secret.LatestVersion {
+				return nil
+			}
+			return api.Errorf(api.CodeConflict, "the secret %s has given out version %d already", put.path, secret.LatestVersion)
+		}
+		return commitPut(ctx, a, put, asWritten)
+	})
+}
+
+// maxImported leaves room for later versions in the ten digits of a timer's subject.
+const maxImported = 1_000_000_000

@@ -1,0 +1,195 @@
+package secret
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+const (
+	// ActionMove is the audited name of a move.
+	ActionMove = "secret.move"
+	// maxMoved bounds what a move to another vault holds in memory.
+	maxMoved = 64 << 20
+)
+
+// PreparedMove is a move that is valid and allowed, to be used as a
+// [PreparedPut] is.
+type PreparedMove struct {
+	*Service
+	target
+	// To is the new path, and Vault the name of the vault afterwards.
+	To, Vault string
+	// Uses are the references that must change with the path. Before Commit they
+	// are known only if there is something to stage.
+	Uses []Use
+
+	secret *store.Secret
+	// values and staged have, by number, what goes to another vault.
+	values map[int]api.Values
+	staged map[int]*allocation
+}
+
+// PrepareMove authorizes and checks a move. Whoever reads the new path gets the
+// values, so it needs read as well as delete on the old one.
+func (s *Service) PrepareMove(
+	ctx context.Context, c *access.Caller, a *access.Action, tenant string, req api.MoveSecret,
+) (m *PreparedMove, err error) {
+	m = &PreparedMove{Service: s, values: map[int]api.Values{}, staged: map[int]*allocation{}}
+	if m.target, err = authorize(ctx, c, a, api.PermRead, tenant, req.Path); err != nil {
+		return nil, err
+	}
+	if req.To == "" && req.Vault == "" {
+		return nil, api.Errorf(api.CodeMalformed, "a move needs to, or vault")
+	}
+	if m.To, err = syntax.Path(cmp.Or(req.To, m.path)); err != nil {
+		return nil, api.Errorf(api.CodeOf(err), "to: %v", err)
+	}
+	if err := cmp.Or(c.Need(api.PermDelete, m.tenant.ID, m.path), c.Need(api.PermWrite, m.tenant.ID, m.To),
+		syntax.OptionalName("vault", req.Vault)); err != nil {
+		return nil, err
+	}
+	if err := a.Recall(ctx); err != nil {
+		return nil, err
+	}
+	if m.secret, err = m.find(ctx, s.committer.DB.Reader); err != nil {
+		return nil, err
+	}
+	m.Vault = cmp.Or(req.Vault, shownVault(m.secret.Vault))
+	if m.changesVault() {
+		err = m.mayUse(storedVault(m.Vault))
+		if m.Vault != api.BuiltinVault {
+			_, err = s.vaults.find(m.Vault)
+		}
+	}
+	if err == nil && m.To != m.path {
+		err = s.needNoConnection(m.target, "")
+	}
+	if err == nil && m.To != m.path && m.changesVault() {
+		m.Uses, err = s.uses(ctx, m.target)
+	}
+	return m, err
+}
+
+func (m *PreparedMove) changesVault() bool { return storedVault(m.Vault) != m.secret.Vault }
+
+// Tenant returns the tenant that the secret is in.
+func (m *PreparedMove) Tenant() string { return m.tenant.ID }
+
+// eachKept calls fn with each version that still has its values.
+func (m *PreparedMove) eachKept(ctx context.Context, r store.Reader, fn func(*store.SecretVersion) error) error {
+	versions, err := r.SecretVersions(ctx, m.secret.ID)
+	for i := 0; i < len(versions) && err == nil; i++ {
+		var v *store.SecretVersion
+		v, err = r.SecretVersion(ctx, m.secret.ID, versions[i].Version)
+		if v != nil && v.Sealed != nil {
+			err = fn(v)
+		}
+	}
+	return err
+}
+
+// Stage copies each version's values towards the new vault, if there is one.
+func (m *PreparedMove) Stage(ctx context.Context, a *access.Action) error {
+	if !m.changesVault() {
+		return nil
+	}
+	size := 0
+	return m.eachKept(ctx, m.committer.DB.Reader, func(v *store.SecretVersion) error {
+		values, err := m.Service.values(ctx, m.tenant, m.secret, v)
+		size += len(values)
+		if size > maxMoved {
+			return api.Errorf(api.CodeTooLarge, "the secret's versions are over the limit of 64 MiB for a move: lower maxVersions first")
+		}
+		m.values[v.Version] = values
+		if err == nil && m.Vault != api.BuiltinVault {
+			m.staged[v.Version], err = m.allocate(ctx, a, target{m.tenant, m.To}, m.Vault, values)
+		}
+		return err
+	})
+}
+
+// Abandon has what was staged removed, unless it was committed after all.
+func (m *PreparedMove) Abandon(ctx context.Context) {
+	for _, al := range m.staged {
+		m.abandon(ctx, al)
+	}
+}
+
+// Commit makes the move. For a new path, that is in one revision with the write
+// that rewrite returns for the Uses as they are by then.
+func (m *PreparedMove) Commit(ctx context.Context, a *access.Action, rewrite func() (Write, error)) (moved api.SecretMoved, err error) {
+	with := func(rewritten Write) Write {
+		return func(ctx context.Context, ch *access.Change) error {
+			if err := m.apply(ctx, ch); err != nil {
+				return err
+			}
+			if err := rewritten(ctx, ch); err != nil {
+				return err
+			}
+			moved = api.SecretMoved{Path: m.To, Vault: m.Vault, Revision: ch.Outcome()}
+			for _, use := range m.Uses {
+				moved.Rewritten = append(moved.Rewritten, api.Referrer{Scope: use.Bundle.BundleID, Key: use.Item.Key})
+			}
+			return ch.Remember(moved)
+		}
+	}
+	if m.To == m.path {
+		_, err = a.Commit(ctx, with(func(context.Context, *access.Change) error { return nil }))
+		return moved, err
+	}
+	_, err = m.commitWithUses(ctx, a, m.target, func(uses []Use) (Write, error) {
+		m.Uses = uses
+		rewritten, err := rewrite()
+		return with(rewritten), err
+	})
+	return moved, err
+}
+
+func (m *PreparedMove) apply(ctx context.Context, ch *access.Change) error {
+	secret, err := m.find(ctx, ch.Reader)
+	if err == nil {
+		err = needNoRollout(secret)
+	}
+	if err != nil {
+		return err
+	}
+	if secret.Revision != m.secret.Revision {
+		return api.Errorf(api.CodeConflict, "the secret %s changed while it was being moved: try again", m.path)
+	}
+	if m.To == m.path && !m.changesVault() {
+		return nil
+	}
+	if m.To != m.path {
+		if other, err := ch.Secret(ctx, m.tenant.ID, m.To); err != nil || other != nil {
+			return cmp.Or[error](err, api.Errorf(api.CodeConflict, "there is a secret %s already", m.To))
+		}
+		ch.DeleteSecret(secret)
+		ch.Add(ActionMove, changelog.Event{Type: changelog.SecretMoved, Tenant: secret.Tenant, Resource: m.path})
+	}
+	secret.Path, secret.Vault = m.To, storedVault(m.Vault)
+	if m.changesVault() {
+		err = m.eachKept(ctx, ch.Reader, func(v *store.SecretVersion) error { return m.rehouse(ctx, ch, secret, v) })
+	}
+	save(ch, ActionMove, changelog.SecretMoved, secret, secret.CurrentVersion)
+	return err
+}
+
+// rehouse leaves to the audit what was staged for a version that has expired since.
+func (m *PreparedMove) rehouse(ctx context.Context, ch *access.Change, secret *store.Secret, v *store.SecretVersion) (err error) {
+	if v.Entry != "" {
+		m.retire(ch, secret.Tenant, "", m.secret.Vault, v.Entry)
+	}
+	entry := ""
+	if al := m.staged[v.Version]; al != nil {
+		entry, err = al.entry, al.complete(ctx, ch)
+	}
+	keep(m.tenant.Key, secret, v, entry, m.values[v.Version])
+	ch.SaveSecretVersion(secret.ID, v)
+	return err
+}

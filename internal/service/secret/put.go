@@ -1,0 +1,376 @@
+package secret
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+const (
+	actionPut          = "secret.put"
+	defaultMaxVersions = 10
+	idSize             = 16
+)
+
+// Put makes the next version of a secret.
+func (s *Service) Put(ctx context.Context, c *access.Caller, tenant string, req api.PutSecret) (api.SecretWritten, error) {
+	return access.Do(c, actionPut, req.Path, func(a *access.Action) (api.SecretWritten, error) {
+		put, err := s.PreparePut(ctx, c, a, tenant, req)
+		if err != nil {
+			return api.SecretWritten{}, err
+		}
+		return commitPut(ctx, a, put, asWritten)
+	})
+}
+
+// PreparedPut is a put that is valid and allowed, for use in a larger write:
+// Stage it, Apply it in the write, and Abandon it if either fails.
+type PreparedPut struct {
+	*Service
+	target
+	req    api.PutSecret
+	action string
+	ttl    time.Duration
+	// mayRead says that the caller may read the secret's earlier versions.
+	mayRead bool
+	// check, if set, sees the secret as it is before the put. A new one has no version.
+	check func(*store.Secret) error
+	// source, in a rollback, checks the version that the values came from.
+	source func(context.Context, *access.Change, *store.Secret) error
+	// imported, if set, gives the version its number and its times.
+	imported *api.ImportVersion
+	staged   *allocation
+	// terms are the secret's, once the put is applied.
+	terms terms
+}
+
+// PreparePut authorizes and checks a put.
+func (s *Service) PreparePut(
+	ctx context.Context, c *access.Caller, a *access.Action, tenant string, req api.PutSecret,
+) (*PreparedPut, error) {
+	put, err := s.prepareAny(ctx, c, a, tenant, req)
+	if err == nil && len(put.req.Values) == len("{}") {
+		return nil, api.Errorf(api.CodeInvalid, "values must have at least one field")
+	}
+	return put, err
+}
+
+func checkValues(values api.Values) (_ api.Values, err error) {
+	values, err = syntax.JSON("values", values)
+	switch {
+	case err != nil:
+	case values[0] != '{':
+		err = api.Errorf(api.CodeMalformed, "values must be a JSON object of fields")
+	case len(values) > syntax.MaxSecret:
+		err = api.Errorf(api.CodeTooLarge, "values is over the limit of 1 MiB for one secret version")
+	}
+	return values, err
+}
+
+// prepareAny also takes values with no field, as Vault does.
+func (s *Service) prepareAny(
+	ctx context.Context, c *access.Caller, a *access.Action, tenant string, req api.PutSecret,
+) (*PreparedPut, error) {
+	t, err := authorize(ctx, c, a, api.PermWrite, tenant, req.Path)
+	if err != nil {
+		return nil, err
+	}
+	if req.Values, err = checkValues(req.Values); err != nil {
+		return nil, err
+	}
+	if req.Rollout, err = syntax.RolloutPlan(req.Rollout); err != nil {
+		return nil, err
+	}
+	if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
+		return nil, err
+	}
+	a.WillRead(t.tenant.ID, t.path)
+	put := &PreparedPut{
+		Service: s, target: t, req: req, action: actionPut, mayRead: req.AllowedHosts != nil && c.Holds(api.PermRead, t.tenant.ID, t.path),
+	}
+	if req.TTL != "" {
+		put.ttl, err = parseTTL(req.TTL)
+	}
+	return put, cmp.Or(err, checkMaxVersions(req.MaxVersions), syntax.OptionalName("vault", req.Vault))
+}
+
+// Path returns the path in its one spelling.
+func (p *PreparedPut) Path() string { return p.path }
+
+// Tenant returns the tenant that the secret is in.
+func (p *PreparedPut) Tenant() string { return p.tenant.ID }
+
+// commitPut makes a put by itself. reply turns what it wrote, and when, into its result.
+func commitPut[T any](
+	ctx context.Context, a *access.Action, p *PreparedPut, reply func(api.SecretWritten, time.Time) T,
+) (result T, err error) {
+	if err = p.Stage(ctx, a); err == nil {
+		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
+			written, err := p.Apply(ctx, ch)
+			if err != nil {
+				return err
+			}
+			result = reply(written, ch.Now)
+			return ch.Remember(result)
+		})
+	}
+	if err != nil {
+		p.Abandon(ctx)
+	}
+	return result, err
+}
+
+func asWritten(written api.SecretWritten, _ time.Time) api.SecretWritten { return written }
+
+// storedVault and shownVault turn the built-in vault's name into its stored
+// form, and back.
+func storedVault(name string) string {
+	if name == api.BuiltinVault {
+		return ""
+	}
+	return name
+}
+
+func shownVault(stored string) string { return cmp.Or(stored, api.BuiltinVault) }
+
+func (t target) mayUse(vault string) error {
+	if vault == "" && t.tenant.ForbidBuiltinVault {
+		return api.Errorf(api.CodeDenied, "the tenant %s may not use the built-in vault: name another, or move the secret to one",
+			t.tenant.ID)
+	}
+	return nil
+}
+
+// findOrMake returns the secret, or a new one in a vault that is not stored yet.
+func (s *Service) findOrMake(ctx context.Context, r store.Reader, t target, vault string, now time.Time) (*store.Secret, error) {
+	secret, err := r.Secret(ctx, t.tenant.ID, t.path)
+	if err != nil || secret != nil {
+		return secret, err
+	}
+	secret = &store.Secret{
+		Tenant: t.tenant.ID, Path: t.path, ID: newID(now), CreatedAt: now, Vault: storedVault(cmp.Or(vault, t.tenant.DefaultVault)),
+	}
+	return secret, access.NeedRoom(t.tenant.ID, "secrets", s.committer.LimitsOf(t.tenant).Secrets, func() (int64, error) {
+		return r.CountSecrets(ctx, t.tenant.ID)
+	})
+}
+
+// plan returns the secret that the put goes to, as it is before the put.
+func (p *PreparedPut) plan(ctx context.Context, r store.Reader, now time.Time) (*store.Secret, error) {
+	secret, err := p.findOrMake(ctx, r, p.target, p.req.Vault, now)
+	if err == nil && p.check != nil {
+		err = p.check(secret)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if p.req.Vault != "" && storedVault(p.req.Vault) != secret.Vault {
+		return nil, api.Errorf(api.CodeConflict, "the secret %s is in the vault %s, and stays there unless it is moved", p.path,
+			shownVault(secret.Vault))
+	}
+	return secret, cmp.Or(p.mayUse(secret.Vault), needNoRollout(secret), checkCAS(secret, p.req.CAS))
+}
+
+// Rehearse checks the put against the secret as it is, and stores nothing.
+func (p *PreparedPut) Rehearse(ctx context.Context) (api.SecretWritten, error) {
+	secret, err := p.plan(ctx, p.committer.DB.Reader, p.committer.Now())
+	if err != nil {
+		return api.SecretWritten{}, err
+	}
+	return api.SecretWritten{Version: secret.LatestVersion + 1}, nil
+}
+
+// Stage sets the values in the secret's vault, if that is an outside one.
+func (p *PreparedPut) Stage(ctx context.Context, a *access.Action) error {
+	if len(p.vaults) == 0 || p.req.Values == nil {
+		return nil
+	}
+	if err := a.Recall(ctx); err != nil {
+		return err
+	}
+	secret, err := p.plan(ctx, p.committer.DB.Reader, p.committer.Now())
+	if err == nil && secret.Vault != "" {
+		p.staged, err = p.allocate(ctx, a, p.target, secret.Vault, p.req.Values)
+	}
+	return err
+}
+
+// Abandon has what was staged removed, unless it was committed after all.
+func (p *PreparedPut) Abandon(ctx context.Context) { p.abandon(ctx, p.staged) }
+
+// Apply makes the put part of a change.
+func (p *PreparedPut) Apply(ctx context.Context, ch *access.Change) (written api.SecretWritten, err error) {
+	secret, err := p.plan(ctx, ch.Reader, ch.Now)
+	if err == nil && p.source != nil {
+		err = p.source(ctx, ch, secret)
+	}
+	if err == nil {
+		p.terms, err = openTerms(p.tenant.Key, secret)
+	}
+	if err == nil && p.req.CAS == nil && p.imported == nil && (p.terms.CASRequired || p.tenant.SecretDefaults.CASRequired) {
+		err = api.Errorf(api.CodeInvalid, "check-and-set parameter required for this call: the secret %s takes no write without cas",
+			p.path)
+	}
+	if err != nil {
+		return written, err
+	}
+	if p.req.MaxVersions != nil {
+		secret.MaxVersions = *p.req.MaxVersions
+	}
+	kind := changelog.SecretRotated
+	if secret.LatestVersion == 0 {
+		kind = changelog.SecretCreated
+	}
+	v, err := p.addVersion(ctx, ch, secret)
+	if err != nil {
+		return written, err
+	}
+	if p.req.Rollout == nil {
+		secret.CurrentVersion = v.Version
+	} else {
+		kind, err = changelog.SecretStaged, p.startRollout(ch, secret)
+	}
+	if err := cmp.Or(err, p.allowHosts(secret), p.prune(ctx, ch, secret, p.outdated(secret))); err != nil {
+		return written, err
+	}
+	ch.SaveSecretVersion(secret.ID, v)
+	save(ch, p.action, kind, secret, v.Version)
+	return api.SecretWritten{Version: v.Version, Revision: ch.Revision, ExpiresAt: v.ExpiresAt}, nil
+}
+
+// addVersion gives out the next number, and returns its version for the caller to save.
+func (p *PreparedPut) addVersion(ctx context.Context, ch *access.Change, secret *store.Secret) (*store.SecretVersion, error) {
+	v := &store.SecretVersion{
+		VersionMetadata: api.VersionMetadata{
+			Version: secret.LatestVersion + 1, State: api.StateActive, CreatedAt: ch.Now, CreatedBy: ch.Actor,
+		},
+	}
+	ttl := p.ttl
+	if old := p.imported; old != nil {
+		v.Version, v.CreatedAt = old.Version, cmp.Or(old.CreatedAt, ch.Now)
+		if !old.ExpiresAt.IsZero() {
+			ttl = max(old.ExpiresAt.Sub(ch.Now), time.Microsecond)
+		}
+	} else if p.req.TTL == "" {
+		ttl = p.defaultTTL(secret)
+	}
+	secret.LatestVersion = v.Version
+	if p.req.Values == nil {
+		v.State, v.DeletedAt = api.StateDestroyed, ch.Now
+		return v, nil
+	}
+	entry, err := p.takeEntry(ctx, ch, secret.Vault)
+	if err != nil {
+		return nil, err
+	}
+	keep(p.tenant.Key, secret, v, entry, p.req.Values)
+	p.expireIn(ch, secret, v, ttl)
+	return v, nil
+}
+
+func (p *PreparedPut) allowHosts(secret *store.Secret) error {
+	if p.req.AllowedHosts == nil {
+		return nil
+	}
+	from := secret.LatestVersion
+	if p.mayRead {
+		from = 0
+	}
+	_, err := amend(p.tenant.Key, secret, func(t *terms) error {
+		t.allow(p.req.AllowedHosts, from)
+		return nil
+	})
+	return err
+}
+
+// takeEntry returns the staged entry, or none for the built-in vault.
+func (p *PreparedPut) takeEntry(ctx context.Context, ch *access.Change, vault string) (string, error) {
+	switch {
+	case p.staged == nil && vault == "":
+		return "", nil
+	case p.staged != nil && p.staged.vault == vault:
+		return p.staged.entry, p.staged.complete(ctx, ch)
+	}
+	if _, err := p.vaults.find(vault); err != nil && vault != "" {
+		return "", err
+	}
+	return "", api.Errorf(api.CodeConflict, "the secret %s went to the vault %s meanwhile: try again", p.path, shownVault(vault))
+}
+
+// Rollback makes a new version with the values of an older one.
+func (s *Service) Rollback(ctx context.Context, c *access.Caller, tenant string, req api.RollbackSecret) (api.SecretWritten, error) {
+	return access.Do(c, "secret.rollback", req.Path, func(a *access.Action) (written api.SecretWritten, err error) {
+		t, err := authorize(ctx, c, a, api.PermWrite, tenant, req.Path)
+		if err != nil {
+			return written, err
+		}
+		if _, err := versionNumber(&req.Version); err != nil {
+			return written, err
+		}
+		if err := a.Recall(ctx); err != nil {
+			return written, err
+		}
+		var old *Held
+		err = s.committer.DB.Read(ctx, func(r store.Reader) (err error) {
+			old, err = HoldFrom(ctx, r, t.tenant.ID, t.path, req.Version)
+			return err
+		})
+		if err != nil {
+			return written, err
+		}
+		values, err := s.open(ctx, t.tenant, old)
+		if err != nil {
+			return written, err
+		}
+		put := &PreparedPut{Service: s, target: t, action: a.Name, req: api.PutSecret{Values: values, CAS: req.CAS}}
+		put.source = func(ctx context.Context, ch *access.Change, secret *store.Secret) error {
+			v, err := findVersion(ctx, ch.Reader, old.secret, req.Version)
+			if err != nil || !bytes.Equal(secret.ID, old.secret.ID) {
+				return cmp.Or(err, absent(t.path))
+			}
+			_, err = amend(t.tenant.Key, secret, func(terms *terms) error {
+				terms.allow(terms.hostsOf(req.Version), secret.LatestVersion+1)
+				return needReadable(secret, v, ch.Now)
+			})
+			return err
+		}
+		return commitPut(ctx, a, put, asWritten)
+	})
+}
+
+func checkCAS(secret *store.Secret, cas *int) error {
+	switch {
+	case cas == nil || *cas == secret.CurrentVersion:
+		return nil
+	case *cas < 0:
+		return api.Errorf(api.CodeInvalid, "cas must be the current version, or 0 for a new secret")
+	}
+	conflict := api.Errorf(api.CodeConflict, "cas is %d, but the current version of the secret %s is %d", *cas, secret.Path,
+		secret.CurrentVersion)
+	conflict.CurrentVersion = new(secret.CurrentVersion)
+	return conflict
+}
+
+func checkMaxVersions(count *int) error {
+	if count != nil && (*count < 1 || *count > syntax.MaxKeptVersions) {
+		return api.Errorf(api.CodeInvalid, "maxVersions must be from 1 to %d", syntax.MaxKeptVersions)
+	}
+	return nil
+}
+
+// newID starts with the time, so that new secrets' rows lie together.
+func newID(now time.Time) []byte {
+	id := make([]byte, idSize)
+	binary.BigEndian.PutUint64(id, uint64(now.UnixMilli())<<16)
+	rand.Read(id[6:])
+	return id
+}

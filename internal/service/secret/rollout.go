@@ -1,0 +1,70 @@
+package secret
+
+import (
+	"context"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+func needNoRollout(secret *store.Secret) error {
+	if secret.StagedVersion == 0 {
+		return nil
+	}
+	return api.Errorf(api.CodeConflict, "version %d of the secret %s is being rolled out: wait for its end, or abort it",
+		secret.StagedVersion, secret.Path)
+}
+
+// startRollout stages the version that the put has added.
+func (p *PreparedPut) startRollout(ch *access.Change, secret *store.Secret) error {
+	if secret.CurrentVersion == 0 {
+		return api.Errorf(api.CodeInvalid, "the secret %s has no version to go back to, so its first cannot be rolled out", p.path)
+	}
+	secret.StagedVersion = secret.LatestVersion
+	return ch.StartRollout(&state.Rollout{Rollout: api.Rollout{
+		RolloutTarget: api.RolloutTarget{Path: p.path}, Tenant: p.tenant.ID, Version: secret.StagedVersion, RolloutPlan: *p.req.Rollout,
+	}})
+}
+
+// StillStaged reports whether a rollout's version can be served. It may have expired, or
+// gone with its whole secret.
+func (s *Service) StillStaged(ctx context.Context, r *state.Rollout) (bool, error) {
+	held, err := s.cache.get(ctx, r.Tenant, r.Path, r.Version, true)
+	if err != nil || held.version == nil {
+		return false, err
+	}
+	return held.secret.StagedVersion == r.Version && needReadable(held.secret, held.version, s.committer.Now()) == nil, nil
+}
+
+// EndRollout makes a rollout's version the current one, or deletes it.
+func (s *Service) EndRollout(ctx context.Context, ch *access.Change, r *state.Rollout, publish bool) error {
+	secret, err := ch.Secret(ctx, r.Tenant, r.Path)
+	if err != nil {
+		return err
+	}
+	if secret == nil || secret.StagedVersion != r.Version {
+		if publish {
+			return absentVersion(r.Path, r.Version)
+		}
+		return nil
+	}
+	v, err := findVersion(ctx, ch.Reader, secret, r.Version)
+	if err != nil {
+		return err
+	}
+	secret.StagedVersion = 0
+	if publish {
+		secret.CurrentVersion = r.Version
+		save(ch, "secret.publish", changelog.SecretRotated, secret, r.Version)
+		return needReadable(secret, v, ch.Now)
+	}
+	if v.State == api.StateActive {
+		v.State, v.DeletedAt = api.StateDeleted, ch.Now
+		ch.SaveSecretVersion(secret.ID, v)
+	}
+	save(ch, "secret.unstage", changelog.SecretStaged, secret, r.Version)
+	return nil
+}

@@ -1,8 +1,0 @@
-// Package supervise runs a command with its configuration in its environment,
-// and restarts or signals it when that changes. It acknowledges a change once the
-// command has survived it, and else goes back. It is the whole of `keywell run`.
-//
-// [Run] takes over the signals and the children of the process that calls it.
-//
-// Of Keywell's packages it imports only api, client and fileformat.
-package supervise

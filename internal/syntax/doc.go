@@ -1,6 +1,0 @@
-// Package syntax decides what is a valid path, name, key, scope, reference,
-// pattern or JSON value, and holds the limits. Every route and command asks it,
-// so they all agree. Its errors are [api.Error] values that name the field.
-//
-// Of Keywell's packages it imports only api.
-package syntax

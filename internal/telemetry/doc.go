@@ -1,5 +1,0 @@
-// Package telemetry turns each request into metrics, and those that matter into a log
-// line and a trace.
-//
-// It imports span.
-package telemetry

@@ -1,0 +1,128 @@
+// Package daemontest starts other projects' servers for tests, on free
+// loopback ports, and stops them when the test ends.
+package daemontest
+
+import (
+	"bytes"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+)
+
+const patience = 2 * time.Minute
+
+// Find returns the path of a program, looking in dirs after PATH. Without it
+// the test is skipped, or with CI=true fails.
+func Find(t testing.TB, program string, dirs ...string) string {
+	t.Helper()
+	if path, err := exec.LookPath(program); err == nil {
+		return path
+	}
+	for _, dir := range append(dirs, "/usr/sbin") {
+		if path, err := exec.LookPath(filepath.Join(dir, program)); err == nil {
+			return path
+		}
+	}
+	absent(t, program)
+	return ""
+}
+
+func absent(t testing.TB, what string) {
+	t.Helper()
+	if os.Getenv("CI") == "true" {
+		t.Fatalf("%s is not installed, and CI may not skip: `make test` installs it", what)
+	}
+	t.Skipf("%s is not installed: `make test` installs it", what)
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Process is a running program.
+type Process struct {
+	cmd    *exec.Cmd
+	exited chan struct{}
+
+	mu     sync.Mutex
+	output bytes.Buffer
+}
+
+// Start starts cmd, collects its output, and kills it when the test ends.
+func Start(t testing.TB, cmd *exec.Cmd) *Process {
+	t.Helper()
+	p := &Process{cmd: cmd, exited: make(chan struct{})}
+	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p, p, time.Second
+	RestoreSignals()
+	check(t, cmd.Start())
+	go func() {
+		_ = cmd.Wait() // Wait gives the status to those who ask
+		close(p.exited)
+	}()
+	t.Cleanup(p.Kill)
+	return p
+}
+
+func (p *Process) Write(data []byte) (int, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.output.Write(data)
+}
+
+// ID returns the process id.
+func (p *Process) ID() int { return p.cmd.Process.Pid }
+
+// Output returns what the program has printed so far, on either stream.
+func (p *Process) Output() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.output.String()
+}
+
+// Await polls until ready holds. The test fails if the program exits first.
+func (p *Process) Await(t testing.TB, ready func() bool) {
+	t.Helper()
+	timeout := time.After(patience)
+	for !ready() {
+		select {
+		case <-time.After(5 * time.Millisecond):
+		case <-p.exited:
+			if !ready() {
+				t.Fatalf("%s exited:\n%s", p.cmd.Path, p.Output())
+			}
+		case <-timeout:
+			t.Fatalf("%s did not get ready:\n%s", p.cmd.Path, p.Output())
+		}
+	}
+}
+
+// AwaitPort returns once addr takes connections.
+func (p *Process) AwaitPort(t testing.TB, addr string) {
+	t.Helper()
+	p.Await(t, func() bool {
+		conn, err := net.Dial("tcp", addr)
+		return err == nil && conn.Close() == nil
+	})
+}
+
+// Wait returns the program's exit status, which is -1 after a fatal signal.
+func (p *Process) Wait() int {
+	<-p.exited
+	return p.cmd.ProcessState.ExitCode()
+}
+
+// Stop sends a signal and returns the exit status.
+func (p *Process) Stop(signal os.Signal) int {
+	_ = p.cmd.Process.Signal(signal) // it may have exited already
+	return p.Wait()
+}
+
+// Kill is kill -9.
+func (p *Process) Kill() { p.Stop(os.Kill) }

@@ -1,0 +1,98 @@
+package daemontest
+
+import (
+	"net"
+	"sync"
+	"testing"
+)
+
+// Wire is a TCP connection's way to a server, which a test can break.
+type Wire struct {
+	// Addr is the HOST:PORT to connect to.
+	Addr string
+
+	mu      sync.Mutex
+	changed sync.Cond
+	cut     bool
+	stalled bool
+	open    map[net.Conn]bool
+}
+
+// NewWire returns a Wire to a HOST:PORT.
+func NewWire(t testing.TB, target string) *Wire {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	w := &Wire{Addr: listener.Addr().String(), open: map[net.Conn]bool{}}
+	w.changed.L = &w.mu
+	t.Cleanup(func() {
+		w.Cut()
+		check(t, listener.Close())
+	})
+	go func() {
+		for {
+			near, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go w.join(near, target)
+		}
+	}()
+	return w
+}
+
+// Cut closes every connection, and each new one, until Mend.
+func (w *Wire) Cut() { w.set(true, false) }
+
+// Stall passes nothing on and closes nothing, as a network that drops packets does.
+func (w *Wire) Stall() { w.set(false, true) }
+
+// Mend undoes Cut and Stall.
+func (w *Wire) Mend() { w.set(false, false) }
+
+func (w *Wire) set(cut, stalled bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.cut, w.stalled = cut, stalled
+	if cut {
+		for conn := range w.open {
+			conn.Close()
+		}
+	}
+	w.changed.Broadcast()
+}
+
+func (w *Wire) join(near net.Conn, target string) {
+	defer near.Close()
+	far, err := net.Dial("tcp", target)
+	if err != nil {
+		return
+	}
+	defer far.Close()
+	w.mu.Lock()
+	cut := w.cut
+	w.open[near] = true
+	w.mu.Unlock()
+	if !cut {
+		go w.pass(near, far)
+		w.pass(far, near)
+	}
+	w.mu.Lock()
+	delete(w.open, near)
+	w.mu.Unlock()
+}
+
+func (w *Wire) pass(to, from net.Conn) {
+	defer to.Close()
+	for buffer := make([]byte, 32<<10); ; {
+		n, err := from.Read(buffer)
+		w.mu.Lock()
+		for w.stalled {
+			w.changed.Wait()
+		}
+		w.mu.Unlock()
+		if _, writeErr := to.Write(buffer[:n]); err != nil || writeErr != nil {
+			return
+		}
+	}
+}

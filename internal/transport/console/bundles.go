@@ -1,0 +1,208 @@
+package console
+
+import (
+	"cmp"
+	"encoding/base64"
+	"fmt"
+	"io"
+	"net/http"
+	"path"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+)
+
+func (v *visit) bundles() error {
+	list, err := v.Config.Find(v.c, v.get("q"), v.get("after"), pageSize)
+	if err != nil {
+		return err
+	}
+	return v.render("bundles", "Bundles", struct {
+		api.BundleList
+		MayWrite bool
+	}{list, v.is(api.RoleEditor)})
+}
+
+// heading names a bundle, for the template of that name.
+type heading struct {
+	Scope    string
+	MayWrite bool
+	// IsAdmin says that the viewer may change a key's type.
+	IsAdmin bool
+}
+
+func (v *visit) heading() (heading, error) {
+	scope, err := syntax.ParseScope(v.param("scope"))
+	if err != nil {
+		return heading{}, err
+	}
+	_, denied := v.c.MayWrite(scope)
+	return heading{scope.String(), denied == nil, v.is()}, nil
+}
+
+func isAbsent(err error) bool { return err != nil && api.CodeOf(err).Status() == http.StatusNotFound }
+
+func (v *visit) history() error {
+	d := struct {
+		heading
+		api.History
+		Diff api.Diff
+		// MayReturn says that the version that is shown can be rolled back to.
+		MayReturn bool
+	}{}
+	var err error
+	if d.heading, err = v.heading(); err != nil {
+		return err
+	}
+	if d.History, err = v.Config.History(v.ctx, v.c, d.Scope, v.get("after"), pageSize/2); err != nil {
+		return err
+	}
+	to, toErr := v.number("version")
+	from, fromErr := v.number("from")
+	if err := cmp.Or(toErr, fromErr); err != nil {
+		return err
+	}
+	base := &from
+	if v.get("from") == "" {
+		base = nil
+	}
+	if len(d.Versions) > 0 {
+		d.Diff, err = v.Config.Diff(v.ctx, v.c, d.Scope, base, cmp.Or(to, d.Versions[0].Version))
+	}
+	if err := v.note(err); err != nil {
+		return err
+	}
+	for _, entry := range d.Versions {
+		d.MayReturn = d.MayReturn || d.MayWrite && entry.Version == d.Diff.To && entry.State == api.BundleDeprecated &&
+			!entry.PublishedAt.IsZero() && !entry.Deleted
+	}
+	return v.render("history", "History of "+d.Scope, d)
+}
+
+// proposal is the data of a page that is nothing but a review.
+type proposal struct {
+	heading
+	Review review
+	// Carried are the fields that its form must send again.
+	Carried map[string]string
+}
+
+func (v *visit) showProposal(title string, p proposal, write func(terms) (api.ChangeSetWritten, error)) error {
+	if made, err := v.propose(&p.Review, write); made || err != nil {
+		return err
+	}
+	return v.render("proposal", title, p)
+}
+
+func (v *visit) rollBack() error {
+	h, err := v.heading()
+	version, versionErr := v.number("version")
+	if err := cmp.Or(err, versionErr); err != nil {
+		return err
+	}
+	p := proposal{heading: h, Review: review{Verb: "Roll back", MayDraft: true}}
+	return v.showProposal(fmt.Sprintf("Roll %s back to version %d", h.Scope, version), p, func(t terms) (api.ChangeSetWritten, error) {
+		return one(v.Config.Rollback(v.ctx, v.c, api.RollbackBundle{
+			BundleID: h.Scope, TargetVersion: version, Reason: t.Reason, Draft: t.Draft,
+		}, t.ifMatch()))
+	})
+}
+
+// file returns the one that was chosen, or that the review has sent again.
+func (v *visit) file() (name string, data []byte, err error) {
+	name = v.get("name")
+	if file, header, missing := v.r.FormFile("file"); missing == nil {
+		defer file.Close()
+		name = path.Base(header.Filename)
+		data, err = io.ReadAll(file)
+	} else if data, err = base64.StdEncoding.DecodeString(v.get("content")); err != nil || name == "" {
+		return "", nil, api.Errorf(api.CodeMalformed, "choose a file to import")
+	}
+	return name, data, cmp.Or(err, syntax.Key("the file's name", name))
+}
+
+func (v *visit) importFile() error {
+	h, err := v.heading()
+	name, data, fileErr := v.file()
+	if err := cmp.Or(err, fileErr); err != nil {
+		return err
+	}
+	var parts []api.BundleChange
+	format, err := fileformat.Detect(name)
+	if err == nil {
+		parts, err = v.Config.ReadFile(v.ctx, v.c, h.Scope, name, format, data)
+	}
+	p := proposal{
+		h, review{Verb: "Import", MayDraft: true}, map[string]string{"name": name, "content": base64.StdEncoding.EncodeToString(data)},
+	}
+	title := "Import " + name + " into " + h.Scope
+	if err != nil {
+		v.problem = v.Explain(v.w, v.r, v.c, err)
+		return v.render("proposal", title, proposal{heading: h})
+	}
+	return v.showProposal(title, p, func(t terms) (api.ChangeSetWritten, error) {
+		for i := range parts {
+			parts[i].IfMatch = "*"
+			if t.standing != nil {
+				parts[i].IfMatch = t.standing[i].ETag
+			}
+		}
+		return v.Config.Apply(v.ctx, v.c, "", api.ChangeSet{Bundles: parts, Reason: t.Reason, Draft: t.Draft}, t.Options)
+	})
+}
+
+func (v *visit) drafts() error {
+	found, next, err := search(v, func(after string, limit int) ([]api.BundleVersion, string, error) {
+		list, err := v.Config.Drafts(v.ctx, v.c, after, limit)
+		return list.Drafts, list.Next, err
+	}, func(d api.BundleVersion) string { return d.BundleID + " " + d.CreatedBy + " " + d.Reason })
+	if err != nil {
+		return err
+	}
+	return v.render("drafts", "Drafts", api.DraftList{Drafts: found, Next: next})
+}
+
+func (v *visit) draft() error {
+	d := struct {
+		heading
+		Entry  api.HistoryEntry
+		Diff   api.Diff
+		Review review
+	}{Review: review{Verb: "Publish", MayStage: true}}
+	version, err := v.number("version")
+	if err == nil {
+		d.heading, err = v.heading()
+	}
+	if err == nil {
+		d.Diff, err = v.Config.Diff(v.ctx, v.c, d.Scope, nil, version)
+	}
+	if err != nil {
+		return err
+	}
+	history, err := v.Config.History(v.ctx, v.c, d.Scope, text(d.Diff.To+1), 1)
+	if err != nil {
+		return err
+	} else if len(history.Versions) == 0 || history.Versions[0].State != api.BundleDraft {
+		return v.redirect(link("history", "scope", d.Scope, "version", d.Diff.To),
+			fmt.Sprintf("Version %d is no longer a draft.", d.Diff.To))
+	}
+	d.Entry = history.Versions[0]
+	if v.r.PostForm.Get("do") == "discard" {
+		if _, err = v.Config.Discard(v.ctx, v.c, d.Scope, api.SettleDraft{Version: d.Entry.Version, Reason: v.get("reason")}); err != nil {
+			return err
+		}
+		return v.redirect(link("drafts"), fmt.Sprintf("Discarded draft %d of %s.", d.Entry.Version, d.Scope))
+	}
+	if d.MayWrite {
+		made, err := v.propose(&d.Review, func(t terms) (api.ChangeSetWritten, error) {
+			return one(v.Config.Publish(v.ctx, v.c, d.Scope, api.SettleDraft{
+				Version: d.Entry.Version, Reason: t.Reason, Rollout: t.Rollout,
+			}, t.Options))
+		})
+		if made || err != nil {
+			return err
+		}
+	}
+	return v.render("draft", fmt.Sprintf("Draft %d of %s", d.Entry.Version, d.Scope), d)
+}

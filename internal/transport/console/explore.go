@@ -1,0 +1,174 @@
+package console
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/service/config"
+)
+
+const (
+	keysPerPage = 200
+	// maxChoices bounds what a field suggests. Any other name can be typed.
+	maxChoices = 100
+)
+
+// home shows an empty server's first steps, and otherwise the viewer's first page.
+func (v *visit) home() error {
+	if v.c.NeedEverything("") == nil {
+		bundles, err := v.Config.List(v.c, "", 1)
+		if err != nil {
+			return err
+		}
+		if len(bundles.Bundles) == 0 {
+			secrets, err := v.Secrets.List(v.ctx, v.c, "", api.ListSecrets{Limit: 1})
+			if err != nil {
+				return err
+			}
+			return v.render("welcome", "Welcome to Keywell", len(secrets.Paths) > 0)
+		}
+	}
+	return v.redirect(link(v.viewer().Menu[0].Items[0].Page), "")
+}
+
+// explored is a key with the layers that have it, the winner first.
+type explored struct {
+	Key string
+	// Served is nil for a key whose every value a rule passes over.
+	Served *layer
+	Others []layer
+	// Secret is the page of the secret that the value refers to, if the viewer may see that.
+	Secret string
+}
+
+type layer struct {
+	api.TraceEntry
+	// Link is the bundle's page, if the viewer may see that.
+	Link string
+}
+
+func (v *visit) explore() error {
+	d := struct {
+		config.Selectors
+		Rows     []explored
+		Total    int
+		Next, At string
+		Revision int64
+		Warnings []string
+	}{Selectors: v.Config.Selectors(v.c, maxChoices), At: v.get("at")}
+	v.assumeOwnSelectors()
+	past, err := v.moment("time")
+	if !past.IsZero() {
+		d.At = past.Format(time.RFC3339)
+	}
+	var answer config.Answer
+	if err == nil {
+		answer, err = v.Config.Resolve(v.ctx, v.c, v.query(), config.ResolveOptions{Trace: true, At: d.At})
+	}
+	if err := v.note(err); err != nil {
+		return err
+	}
+	keys := v.searched(slices.Collect(maps.Keys(answer.Trace)))
+	d.Total, d.Revision, d.Warnings = len(keys), answer.Revision, answer.Warnings
+	keys, d.Next = v.pageOfKeys(keys, keysPerPage)
+	for _, key := range keys {
+		d.Rows = append(d.Rows, v.explored(key, answer.Trace[key]))
+	}
+	return v.render("explore", "Explorer", d)
+}
+
+// assumeOwnSelectors starts a viewer who is limited to one environment or service there.
+func (v *visit) assumeOwnSelectors() {
+	own := v.c.Policies()[0]
+	for name, allowed := range map[string][]string{"env": own.Envs, "service": own.Services} {
+		if !v.r.Form.Has(name) && len(allowed) == 1 && syntax.Name(name, allowed[0]) == nil {
+			v.r.Form.Set(name, allowed[0])
+		}
+	}
+}
+
+func (v *visit) searched(keys []string) []string {
+	search := v.param("q")
+	return slices.DeleteFunc(keys, func(key string) bool { return !syntax.Contains(key, search) })
+}
+
+func (v *visit) pageOfKeys(keys []string, limit int) (page []string, next string) {
+	page, next, _ = syntax.Page(keys, func(key string) string { return key }, v.r.URL.Query().Get("after"), limit) // the limit is valid
+	return page, next
+}
+
+func (v *visit) explored(key string, trace []api.TraceEntry) explored {
+	row := explored{Key: key}
+	for i, entry := range trace {
+		l := layer{TraceEntry: entry}
+		if entry.DefaultOf == "" {
+			l.Link = v.bundleLink(entry.Scope, "q", key)
+		}
+		if i == 0 && entry.PassedOver == "" {
+			row.Served, row.Secret = &l, v.secretLink(entry.Value)
+		} else {
+			row.Others = append(row.Others, l)
+		}
+	}
+	return row
+}
+
+func (v *visit) bundleLink(id string, pairs ...any) string {
+	scope, err := syntax.ParseScope(id)
+	if err == nil {
+		_, err = v.c.MayInspect(scope)
+	}
+	if err != nil {
+		return ""
+	}
+	return link("bundle", append(pairs, "scope", id)...)
+}
+
+func (v *visit) secretLink(raw json.RawMessage) string {
+	shown := valueOf(raw)
+	self, _ := v.c.TenantID(v.get("tenant")) // the resolve has checked it
+	ref, err := syntax.ParseReference(shown.Text)
+	if tenant := ref.Tenant(self); shown.Kind == "reference" && err == nil && !v.Secrets.IsVault(tenant) &&
+		v.c.Holds(api.PermList, tenant, ref.Path) {
+		return link("secret", "tenant", tenant, "path", ref.Path)
+	}
+	return ""
+}
+
+var errGone = errors.New("the browser has gone")
+
+// changes is a stream that says when a page of configuration should be fetched again.
+// It says so at its start too, so nothing is missed since the page was made.
+func (v *visit) changes() error {
+	q := api.EventQuery{Tenant: cmp.Or(v.get("tenant"), v.c.Tenant), Type: "config.*,rule.*,rollout.*,tenant.*,history.*"}
+	control, begun, last := http.NewResponseController(v.w), false, ""
+	err := v.Hub.Events(v.ctx, v.c, q, func(cursor string, _ *api.Event) error {
+		// A reader hears of no rule or tenant, but the next heartbeat's cursor has moved.
+		line := ": heartbeat\n\n"
+		if _, stale := v.Auth.Staleness(); cursor != last || stale {
+			line, last = "data: changed\n\n", cursor
+		}
+		if !begun {
+			v.w.Header().Set("Content-Type", "text/event-stream")
+			v.w.Header().Set("X-Accel-Buffering", "no")
+			begun = true
+		}
+		_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Now().Add(time.Minute))
+		if _, err := io.WriteString(v.w, line); err != nil || control.Flush() != nil {
+			return errGone
+		}
+		return nil
+	})
+	if begun { // the browser connects again, and is told then
+		return nil
+	}
+	return err
+}

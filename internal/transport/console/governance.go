@@ -1,0 +1,240 @@
+package console
+
+import (
+	"encoding/json"
+	"net/url"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/service/config"
+)
+
+// governed is a list with the forms that only some of its viewers get.
+type governed[List any] struct {
+	List      List
+	MayChange bool
+}
+
+func (v *visit) tenants() error {
+	list, err := v.Admin.FindTenants(v.c, v.param("q"), v.param("after"), pageSize)
+	if err != nil {
+		return err
+	}
+	return v.render("tenants", "Tenants", governed[api.TenantList]{list, v.c.NeedRole("", "") == nil})
+}
+
+func (v *visit) changeTenant() error {
+	id := v.get("id")
+	var change api.UpdateTenant
+	switch v.get("do") {
+	case "create":
+		_, err := v.Admin.CreateTenant(v.ctx, v.c, api.CreateTenant{ID: id, Edition: v.get("edition")})
+		return v.done(err, "Created the tenant "+id+".")
+	case "edition":
+		change.Edition = new(v.get("edition"))
+	case "suspend":
+		change.Status = new(api.TenantSuspended)
+	case "resume":
+		change.Status = new(api.TenantActive)
+	default:
+		return errNoSuchButton
+	}
+	_, err := v.Admin.UpdateTenant(v.ctx, v.c, id, change)
+	return v.done(err, "Changed the tenant "+id+".")
+}
+
+// rights returns the fields that the forms of tokens and policies share.
+func (v *visit) rights() api.Policy {
+	p := api.Policy{
+		Role: api.Role(v.get("role")), Tenant: v.get("tenant"), Envs: v.list("envs"), Services: v.list("services"), Paths: v.list("paths"),
+		KeyPrefixes: v.list("keyPrefixes"),
+	}
+	if p.Tenant == "" && !v.c.Reaches("") {
+		p.Tenant = v.c.Tenant
+	}
+	for _, name := range v.list("permissions") {
+		p.Permissions = append(p.Permissions, api.Permission(name))
+	}
+	if v.get("permissions") == "none" {
+		p.Permissions = []api.Permission{}
+	}
+	return p
+}
+
+func (v *visit) tokens() error {
+	// The API lists them by id, which is random.
+	var all []api.Token
+	for after, more := "", true; more; more = after != "" {
+		list, err := v.Admin.Tokens(v.c, after, 0)
+		if err != nil {
+			return err
+		}
+		all, after = append(all, list.Tokens...), list.Next
+	}
+	found, next, err := search(v, func(after string, limit int) ([]api.Token, string, error) {
+		return syntax.Page(all, func(t api.Token) string { return t.Name + " " + t.ID }, after, limit)
+	}, func(t api.Token) string { return t.Name + " " + t.ID + " " + t.Tenant })
+	if err != nil {
+		return err
+	}
+	list := api.TokenList{Tokens: found, Next: next}
+	return v.render("tokens", "Tokens", governed[api.TokenList]{list, v.is()})
+}
+
+func (v *visit) changeToken() error {
+	if v.get("do") == "revoke" {
+		_, err := v.Admin.RevokeToken(v.ctx, v.c, v.get("id"))
+		return v.done(err, "Revoked the token.")
+	}
+	created, err := v.Admin.CreateToken(v.ctx, v.c, api.CreateToken{Name: v.get("name"), Policy: v.rights(), TTL: v.get("ttl")})
+	if err == nil {
+		v.shown, v.r.Form = created, url.Values{}
+	}
+	return err
+}
+
+// editing reports whether the form is to be filled from what the URL names.
+func (v *visit) editing() bool { return v.param("edit") != "" && v.problem == nil }
+
+func (v *visit) policies() error {
+	found, next, err := search(v, func(after string, limit int) ([]api.StoredPolicy, string, error) {
+		list, err := v.Admin.Policies(v.c, after, limit)
+		return list.Policies, list.Next, err
+	}, func(p api.StoredPolicy) string { return p.Name + " " + p.Subject + " " + p.Tenant })
+	if err != nil {
+		return err
+	}
+	list := api.PolicyList{Policies: found, Next: next}
+	if v.editing() {
+		p, err := v.Admin.Policy(v.ctx, v.c, v.param("owner"), v.param("edit"))
+		if err != nil {
+			return err
+		}
+		permissions := strings.ReplaceAll(strings.Trim(text(p.Permissions), "[]"), " ", ", ")
+		if p.Permissions != nil && permissions == "" {
+			permissions = "none"
+		}
+		v.fill("name", p.Name, "subject", p.Subject, "issuer", p.Issuer, "when", p.When, "role", string(p.Role), "tenant", p.Tenant,
+			"permissions", permissions)
+		for name, parts := range map[string][]string{
+			"envs": p.Envs, "services": p.Services, "paths": p.Paths, "keyPrefixes": p.KeyPrefixes,
+		} {
+			v.fill(name, strings.Join(parts, ", "))
+		}
+	}
+	return v.render("policies", "Policies", governed[api.PolicyList]{list, v.is()})
+}
+
+// fill sets the form's fields, from names and values in turn.
+func (v *visit) fill(pairs ...string) {
+	for i := 0; i < len(pairs); i += 2 {
+		v.r.Form.Set(pairs[i], pairs[i+1])
+	}
+}
+
+func (v *visit) changePolicy() (err error) {
+	name, notice := v.get("name"), "Stored the policy "
+	if v.get("do") == "delete" {
+		notice = "Deleted the policy "
+		_, err = v.Admin.DeletePolicy(v.ctx, v.c, v.get("tenant"), name)
+	} else {
+		err = v.putPolicy(name)
+	}
+	if err != nil {
+		return err
+	}
+	return v.redirect(link("policies"), notice+name+".")
+}
+
+// errRenamed is for a change that would make a second, and leave the first in force.
+var errRenamed = api.Errorf(api.CodeInvalid, "its name and its tenant cannot change: make a new one, and delete this")
+
+func (v *visit) putPolicy(name string) error {
+	req := api.PutPolicy{Subject: v.get("subject"), Issuer: v.get("issuer"), Policy: v.rights(), When: asSent.Replace(v.get("when"))}
+	if v.param("edit") != "" {
+		if name != v.param("edit") || req.Tenant != v.param("owner") {
+			return errRenamed
+		}
+		old, err := v.Admin.Policy(v.ctx, v.c, req.Tenant, name)
+		if err != nil {
+			return err
+		}
+		// A prefix may have a comma or a space, which the field cannot tell from the rest.
+		if v.get("keyPrefixes") == strings.TrimSpace(strings.Join(old.KeyPrefixes, ", ")) {
+			req.KeyPrefixes = old.KeyPrefixes
+		}
+	}
+	_, err := v.Admin.PutPolicy(v.ctx, v.c, req.Tenant, name, req)
+	return err
+}
+
+func (v *visit) rules() error {
+	found, next, err := search(v, func(after string, limit int) ([]api.Rule, string, error) {
+		list, err := v.Config.Rules(v.ctx, v.c, after, limit)
+		return list.Rules, list.Next, err
+	}, func(r api.Rule) string { return r.Name + " " + r.Scope + " " + r.Key })
+	if err != nil {
+		return err
+	}
+	if v.editing() {
+		r, err := v.Config.Rule(v.ctx, v.c, v.param("owner"), v.param("edit"))
+		if err != nil {
+			return err
+		}
+		v.fill("name", r.Name, "scope", r.Scope, "key", r.Key, "default", string(r.Default), "schema", string(r.Schema),
+			"expression", r.Expression,
+			"sensitivity", string(r.Sensitivity), "severity", string(r.Severity), "description", r.Description)
+		for name, on := range map[string]bool{"required": r.Required, "locked": r.Locked, "forbidden": r.Forbidden} {
+			if on {
+				v.fill(name, "on")
+			}
+		}
+	}
+	own := make([]governed[api.Rule], len(found))
+	for i, r := range found {
+		own[i] = governed[api.Rule]{r, v.c.NeedRole("", r.Tenant) == nil}
+	}
+	return v.render("rules", "Rules", struct {
+		Rules     []governed[api.Rule]
+		Next      string
+		MayChange bool
+	}{own, next, v.is()})
+}
+
+func (v *visit) changeRule() (err error) {
+	name, notice := v.get("name"), "Stored the rule "
+	if v.get("do") == "delete" {
+		notice = "Deleted the rule "
+		_, err = v.Config.DeleteRule(v.ctx, v.c, v.get("owner"), name)
+	} else {
+		err = v.putRule(name)
+	}
+	if err != nil {
+		return err
+	}
+	return v.redirect(link("rules"), notice+name+".")
+}
+
+func (v *visit) putRule(name string) error {
+	req := api.PutRule{Force: v.get("force") != "", RuleTerms: api.RuleTerms{
+		Scope: v.get("scope"), Key: v.get("key"), Required: v.get("required") != "", Locked: v.get("locked") != "",
+		Forbidden:  v.get("forbidden") != "",
+		Expression: asSent.Replace(v.get("expression")), Sensitivity: api.Sensitivity(v.get("sensitivity")),
+		Severity: api.Severity(v.get("severity")), Description: v.get("description"),
+	}}
+	if schema := v.get("schema"); schema != "" {
+		req.Schema = json.RawMessage(schema)
+	}
+	if given := v.get("default"); json.Valid([]byte(given)) {
+		req.Default = json.RawMessage(given)
+	} else if given != "" {
+		req.Default = fileformat.Scalar(given)
+	}
+	if v.param("edit") != "" && name != v.param("edit") {
+		return errRenamed
+	}
+	_, err := v.Config.PutRule(v.ctx, v.c, v.param("owner"), name, req, config.Options{})
+	return err
+}

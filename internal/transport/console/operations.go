@@ -1,0 +1,95 @@
+package console
+
+import (
+	"cmp"
+	"net/http"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+)
+
+func (v *visit) auditQuery() (api.AuditQuery, error) {
+	since, sinceErr := v.moment("since")
+	until, untilErr := v.moment("until")
+	return api.AuditQuery{
+		Actor: v.get("actor"), Action: v.get("action"), Resource: v.get("resource"), Tenant: v.get("tenant"), Since: since, Until: until,
+	}, cmp.Or(sinceErr, untilErr)
+}
+
+func (v *visit) audit() error {
+	q, err := v.auditQuery()
+	if err != nil {
+		return err
+	}
+	q.NewestFirst, q.After, q.Limit = true, v.get("after"), pageSize
+	page, err := v.Admin.AuditRecords(v.ctx, v.c, q)
+	if err != nil {
+		return err
+	}
+	return v.render("audit", "Audit", page)
+}
+
+// download sends its headers with the first of a file's bytes.
+type download struct {
+	w     http.ResponseWriter
+	name  string
+	begun bool
+}
+
+func (d *download) Write(data []byte) (int, error) {
+	if !d.begun {
+		d.begun = true
+		d.w.Header().Set("Content-Type", "application/octet-stream")
+		d.w.Header().Set("Content-Disposition", `attachment; filename="`+d.name+`"`)
+	}
+	control := http.NewResponseController(d.w)
+	_ = control.SetWriteDeadline(time.Now().Add(time.Minute)) // if it fails, so does the write
+	defer func() { _ = control.SetWriteDeadline(time.Time{}) }()
+	return d.w.Write(data)
+}
+
+func (v *visit) exportAudit() error {
+	q, err := v.auditQuery()
+	if err != nil {
+		return err
+	}
+	// The search of a large log takes longer than a request may.
+	control, format := http.NewResponseController(v.w), cmp.Or(v.get("format"), api.AuditCSV)
+	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})
+	file := &download{w: v.w, name: "keywell-audit." + format}
+	if err = v.Admin.ExportAudit(v.ctx, v.c, q, format, file); err == nil || !file.begun {
+		return err
+	}
+	// The status has gone out. A deadline in the past keeps the file from looking whole.
+	v.Logger.Error("an export of the audit log failed", "traceId", v.c.TraceID, "error", err)
+	_ = control.SetWriteDeadline(time.Unix(1, 0))
+	return nil
+}
+
+// health shows what it can, for it is wanted most when the database is away.
+func (v *visit) health() error {
+	if err := v.c.NeedRole("see the cluster's health", "", api.RoleAuditor); err != nil {
+		return err
+	}
+	self := v.Admin.Self()
+	d := struct {
+		api.NodeList
+		api.SinkList
+		api.TimerList
+		Self       string
+		Revision   int64
+		SeesTimers bool
+	}{Self: self.Name, Revision: self.Revision, SeesTimers: v.c.NeedEverything("") == nil}
+	var nodesErr, sinksErr, timersErr error
+	if !self.ReadOnly {
+		d.NodeList, nodesErr = v.Admin.Nodes(v.ctx, v.c)
+		d.SinkList, sinksErr = v.Sinks.List(v.ctx, v.c)
+		if d.SeesTimers {
+			d.TimerList, timersErr = v.Admin.Timers(v.ctx, v.c, true, "", pageSize)
+		}
+	}
+	if err := v.note(cmp.Or(nodesErr, sinksErr, timersErr)); err != nil {
+		return err
+	}
+	return v.render("health", "Health", d)
+}

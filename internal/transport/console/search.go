@@ -1,0 +1,24 @@
+package console
+
+import "github.com/keywell-project/keywell/internal/base/syntax"
+
+// search returns a page of a list that has no search of its own. With one in the URL it
+// reads on until it has a page's worth of matches, or more where they lie together.
+func search[T any](
+	v *visit, read func(after string, limit int) ([]T, string, error), text func(T) string,
+) (found []T, next string, err error) {
+	wanted, next := v.param("q"), v.param("after")
+	if wanted == "" {
+		return read(next, pageSize)
+	}
+	for more := true; more; more = err == nil && next != "" && len(found) < pageSize {
+		var entries []T
+		entries, next, err = read(next, syntax.MaxPage)
+		for _, entry := range entries {
+			if syntax.Contains(text(entry), wanted) {
+				found = append(found, entry)
+			}
+		}
+	}
+	return found, next, err
+}

@@ -1,0 +1,94 @@
+package httpapi
+
+import (
+	"context"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/service/config"
+)
+
+// changeRoutes are those that guard, rehearse and look back on configuration.
+func (s Services) changeRoutes() []route {
+	return []route{
+		private("PUT", "/v1/rules/{id}", "rule.put", "dryRun force", putWithOptions(s.Config.PutRule)),
+		private("GET", "/v1/rules/{id}", "rule.read", "", namedInTenant(s.Config.Rule)),
+		private("DELETE", "/v1/rules/{id}", "rule.delete", "", namedInTenant(s.Config.DeleteRule)),
+		private("GET", "/v1/rules", "rule.list", pageParams, pagedWithin(s.Config.Rules)),
+		private("PUT", "/v1/schemas/{id}", "schema.put", "dryRun force", putWithOptions(s.Config.PutSchema)),
+		private("GET", "/v1/schemas/{id}", "schema.read", "", namedInTenant(s.Config.Schema)),
+		private("DELETE", "/v1/schemas/{id}", "schema.delete", "", namedInTenant(s.Config.DeleteSchema)),
+		private("GET", "/v1/schemas", "schema.list", pageParams, pagedWithin(s.Config.Schemas)),
+
+		private("POST", "/v1/preview/resolve", "config.preview", "", inTenant(s.Config.Preview)),
+		private("GET", "/v1/drafts", "config.drafts", pageParams, pagedWithin(s.Config.Drafts)),
+		private("POST", "/v1/bundles/{scope}/publish", "config.publish", "dryRun", writeBundle(s.Config.Publish)),
+		private("POST", "/v1/bundles/{scope}/discard", "config.discard", "", s.discard),
+
+		private("POST", "/v1/compare", "config.compare", "", inTenant(s.Config.Compare)),
+		private("GET", "/v1/snapshot", "config.snapshot", queryParams+" at", s.snapshotData),
+		private("POST", "/v1/snapshots", "snapshot.create", "", inTenant(s.Config.CreateSnapshot)),
+		private("GET", "/v1/snapshots", "snapshot.list", pageParams, s.snapshots),
+		private("DELETE", "/v1/snapshots/{id}", "snapshot.delete", "", namedInTenant(s.Config.DeleteSnapshot)),
+		private("GET", "/v1/snapshots/{id}/drift", "snapshot.drift", "within", s.drift),
+		private("POST", "/v1/snapshots/{id}/rollback", "snapshot.rollback", "dryRun", putWithOptions(s.Config.RollbackSnapshot)),
+	}
+}
+
+// options returns what a write's URL and headers say.
+func (x *exchange) options() (config.Options, error) {
+	options := config.Options{IfMatch: syntax.ETags(x.header("If-Match")), DryRun: x.flag("dryRun"), Force: x.flag("force")}
+	return options, x.badParam
+}
+
+// putWithOptions is putInTenant for a method that also takes a write's options.
+func putWithOptions[Req, Reply any](
+	method func(context.Context, *access.Caller, string, string, Req, config.Options) (Reply, error),
+) func(*exchange) error {
+	return func(x *exchange) error {
+		options, err := x.options()
+		if err != nil {
+			return err
+		}
+		return putInTenant(func(ctx context.Context, c *access.Caller, tenant, name string, req Req) (Reply, error) {
+			return method(ctx, c, tenant, name, req, options)
+		})(x)
+	}
+}
+
+// pagedWithin is paged for a method that also takes the request's context.
+func pagedWithin[Reply any](
+	method func(ctx context.Context, c *access.Caller, after string, limit int) (Reply, error),
+) func(*exchange) error {
+	return func(x *exchange) error {
+		return paged(func(c *access.Caller, after string, limit int) (Reply, error) { return method(x.ctx, c, after, limit) })(x)
+	}
+}
+
+func (s Services) applyChanges(x *exchange) error {
+	return putWithOptions(
+		func(ctx context.Context, c *access.Caller, tenant, _ string, req api.ChangeSet, options config.Options) (api.ChangeSetWritten, error) {
+			return s.Config.Apply(ctx, c, tenant, req, options)
+		})(x)
+}
+
+func (s Services) discard(x *exchange) error {
+	return withBody(func(ctx context.Context, c *access.Caller, req api.SettleDraft) (api.BundleVersion, error) {
+		return s.Config.Discard(ctx, c, x.r.PathValue("scope"), req)
+	})(x)
+}
+
+func (s Services) snapshotData(x *exchange) error {
+	return x.reply(s.Config.SnapshotData(x.ctx, x.caller, api.Moment{Query: x.query(), At: x.params.Get("at")}))
+}
+
+func (s Services) snapshots(x *exchange) error {
+	return paged(func(c *access.Caller, after string, limit int) (api.SnapshotList, error) {
+		return s.Config.Snapshots(x.ctx, c, x.header(api.HeaderTenant), after, limit)
+	})(x)
+}
+
+func (s Services) drift(x *exchange) error {
+	return x.reply(s.Config.Drift(x.ctx, x.caller, x.header(api.HeaderTenant), x.r.PathValue("id"), x.params.Get("within")))
+}

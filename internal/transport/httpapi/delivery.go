@@ -1,0 +1,64 @@
+package httpapi
+
+import (
+	"cmp"
+	"net/http"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
+)
+
+func (s Services) deliveryRoutes() []route {
+	return []route{
+		private("POST", "/v1/ack", "consumer.ack", "", s.ack),
+		private("GET", "/v1/consumers", "consumer.list", queryParams+" "+pageParams, s.consumers),
+		private("GET", "/v1/delivery", "delivery.read", "revision wait", s.delivery),
+		private("GET", "/v1/rollouts", "rollout.list", "scope path "+pageParams, s.rollouts),
+		private("POST", "/v1/rollouts/promote", "rollout.promote", "", inTenant(s.Hub.Promote)),
+		private("POST", "/v1/rollouts/abort", "rollout.abort", "", inTenant(s.Hub.Abort)),
+	}
+}
+
+func (s Services) ack(x *exchange) error {
+	var req api.Ack
+	if err := x.decode(&req); err != nil {
+		return err
+	}
+	if req.Query.Tenant == "" {
+		req.Query.Tenant = x.header(api.HeaderTenant)
+	}
+	// Thousands come at once while a writer waits, so the empty reply skips the encoder.
+	_, err := s.Hub.Ack(x.ctx, x.caller, req)
+	if err == nil {
+		x.send(http.StatusOK, []byte("{}"))
+	}
+	return err
+}
+
+func (s Services) consumers(x *exchange) error {
+	return paged(func(c *access.Caller, after string, limit int) (api.ConsumerList, error) {
+		return s.Hub.Consumers(x.ctx, c, x.query(), after, limit)
+	})(x)
+}
+
+func (s Services) delivery(x *exchange) error {
+	revision := x.number("revision", 1)
+	wait, err := time.ParseDuration(cmp.Or(x.params.Get("wait"), "0s"))
+	if err != nil {
+		x.refuseParam("wait", "a duration such as 30s")
+	}
+	if x.badParam != nil {
+		return x.badParam
+	}
+	middleware.BePatient(x.w)
+	return x.reply(s.Hub.Await(x.ctx, x.caller, int64(revision), wait))
+}
+
+func (s Services) rollouts(x *exchange) error {
+	target := api.RolloutTarget{Scope: x.params.Get("scope"), Path: x.params.Get("path")}
+	return paged(func(c *access.Caller, after string, limit int) (api.RolloutList, error) {
+		return s.Hub.Rollouts(x.ctx, c, x.header(api.HeaderTenant), target, after, limit)
+	})(x)
+}

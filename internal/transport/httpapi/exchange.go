@@ -1,0 +1,90 @@
+package httpapi
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
+)
+
+// exchange is one request and its reply.
+type exchange struct {
+	w      http.ResponseWriter
+	r      *http.Request
+	ctx    context.Context
+	mw     middleware.Middleware
+	caller *access.Caller
+	params url.Values
+	// badParam is the first URL parameter that did not parse.
+	badParam error
+	// streaming says that the status has been sent.
+	streaming bool
+}
+
+func (x *exchange) header(canonicalName string) string {
+	if values := x.r.Header[canonicalName]; len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
+
+// reply sends a method's result, unless that is an error.
+func (x *exchange) reply(result any, err error) error {
+	if err != nil {
+		return err
+	}
+	body, err := json.Marshal(result, json.Deterministic(true))
+	if err == nil {
+		x.send(http.StatusOK, body)
+	}
+	return err
+}
+
+func (x *exchange) send(status int, body []byte) { x.mw.Send(x.w, status, body) }
+
+func (x *exchange) sendStatus(status int) { x.send(status, nil) }
+
+func (x *exchange) fail(refusal *api.Error) {
+	if x.streaming {
+		_ = x.sendStreamed(closedEvent(refusal))
+		return
+	}
+	status := refusal.Code.Status()
+	if status == http.StatusUnauthorized {
+		x.challenge()
+	}
+	x.send(status, marshal(api.ErrorReply{Error: refusal, TraceID: x.w.Header().Get(api.HeaderTraceID)}))
+}
+
+// challenge tells a client where it can log in.
+func (x *exchange) challenge() {
+	header := x.w.Header()
+	for _, login := range x.mw.Auth.OIDC().Logins() {
+		header.Add("WWW-Authenticate", fmt.Sprintf(`Bearer realm="keywell", issuer=%q, client_id=%q, audience=%q`, login.Issuer,
+			login.ClientID, login.Audience))
+	}
+	if header.Get("WWW-Authenticate") == "" {
+		header.Set("WWW-Authenticate", "Bearer")
+	}
+	// Only a new connection can show a renewed certificate.
+	if x.r.TLS != nil && len(x.r.TLS.PeerCertificates) > 0 {
+		header.Set("Connection", "close")
+	}
+}
+
+// marshal encodes a value that cannot fail to encode.
+func marshal(value any) []byte {
+	// A message may quote a request's bytes, so bad UTF-8 is replaced.
+	body, err := json.Marshal(value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		panic(err)
+	}
+	return body
+}

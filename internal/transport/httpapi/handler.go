@@ -1,0 +1,117 @@
+package httpapi
+
+import (
+	"net/http"
+	"path"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/service/admin"
+	"github.com/keywell-project/keywell/internal/service/backup"
+	"github.com/keywell-project/keywell/internal/service/broker"
+	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/connection"
+	"github.com/keywell-project/keywell/internal/service/delivery"
+	"github.com/keywell-project/keywell/internal/service/maintenance"
+	"github.com/keywell-project/keywell/internal/service/metrics"
+	"github.com/keywell-project/keywell/internal/service/rotation"
+	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
+)
+
+// Services is what the routes call.
+type Services struct {
+	middleware.Middleware
+	Admin       *admin.Service
+	Secrets     *secret.Service
+	Config      *config.Service
+	Connections connection.Service
+	Broker      *broker.Service
+	Rotations   *rotation.Service
+	Hub         *delivery.Hub
+	Sinks       *sink.Service
+	Keys        maintenance.Keys
+	Backups     *backup.Service
+	Metrics     *metrics.Metrics
+}
+
+// patterned is a route as the mux knows it. One without a wildcard is found sooner in a map.
+type patterned struct {
+	pattern string
+	handle  http.HandlerFunc
+}
+
+// New returns the handler of every route.
+func New(s Services) http.Handler {
+	mux := http.NewServeMux()
+	methods, exact := map[string][]string{}, map[[2]string]patterned{}
+	for _, rt := range s.routes() {
+		served := patterned{rt.method + " " + rt.path, s.serve(rt)}
+		mux.Handle(served.pattern, served.handle)
+		if !strings.Contains(rt.path, "{") {
+			exact[[2]string{rt.method, rt.path}] = served
+		}
+		methods[rt.path] = append(methods[rt.path], rt.method)
+	}
+	for pattern, allowed := range methods {
+		mux.Handle(pattern, s.serve(route{action: "request", params: anyParams, handle: func(x *exchange) error {
+			x.w.Header().Set("Allow", strings.Join(allowed, ", "))
+			return api.Errorf(api.CodeMethodNotAllowed, "%s takes %s", pattern, strings.Join(allowed, ", "))
+		}}))
+	}
+	unknown := s.serve(route{action: "request", params: anyParams, handle: func(*exchange) error {
+		return api.Errorf(api.CodeNotFound, "there is no such route: api/openapi.yaml lists them")
+	}})
+	mux.Handle("/", unknown)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if served, found := exact[[2]string{r.Method, r.URL.Path}]; found && r.URL.RawPath == "" {
+			r.Pattern = served.pattern
+			served.handle(w, r)
+			return
+		}
+		// The mux would redirect these, with no identity, trace id or audit record.
+		if given := r.URL.EscapedPath(); !strings.HasPrefix(given, "/") || path.Clean(given) != given {
+			unknown(w, r)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
+}
+
+// Posts returns the paths of the routes that take POST.
+func Posts(s Services) map[string]bool {
+	paths := map[string]bool{}
+	for _, rt := range s.routes() {
+		paths[rt.path] = paths[rt.path] || rt.method == http.MethodPost
+	}
+	return paths
+}
+
+func (s Services) serve(rt route) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		x := &exchange{w: w, r: r, ctx: r.Context(), mw: s.Middleware}
+		if rt.vital {
+			middleware.Spare(w)
+		}
+		var refusal *api.Error
+		if rt.public {
+			x.caller = s.Greet(w, r)
+			if err := rt.handle(x); err != nil {
+				refusal = s.Explain(w, r, x.caller, err)
+			}
+		} else {
+			refusal = s.Serve(w, r, rt.action, middleware.Bearer(r), func(c *access.Caller) error {
+				x.caller = c
+				if err := x.parseParams(rt.params); err != nil {
+					return err
+				}
+				return rt.handle(x)
+			})
+		}
+		if refusal != nil {
+			x.fail(refusal)
+		}
+	}
+}

@@ -1,0 +1,188 @@
+package middleware
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/panics"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/authn"
+)
+
+// Middleware is what every protocol does before and after its own work on a request.
+type Middleware struct {
+	Auth   *access.Authenticator
+	Logger *slog.Logger
+	// Stopping reports whether the node wants its clients to go elsewhere.
+	Stopping func() bool
+}
+
+// Serve identifies the holder of a token, or of the connection's certificate, and
+// runs handle. It returns what the client is to be told of a failure, or nil. One
+// that no domain method saw is audited under action.
+func (m Middleware) Serve(w http.ResponseWriter, r *http.Request, action, token string, handle func(*access.Caller) error) *api.Error {
+	c := m.Greet(w, r)
+	Name(w, action)
+	err := panics.Catch(func() error {
+		if err := m.Identify(w, r, c, token); err != nil {
+			return err
+		}
+		return handle(c)
+	})
+	if err == nil {
+		return nil
+	}
+	// The route's pattern is recorded, not the URL: that can hold anything.
+	return m.Explain(w, r, c, c.Refuse(action, r.Pattern, err))
+}
+
+// Greet sets the headers that every reply has, and returns a caller who is nobody yet.
+func (m Middleware) Greet(w http.ResponseWriter, r *http.Request) *access.Caller {
+	c, header := m.Auth.NewCaller(Origin(r)), w.Header()
+	observe(w, r, c)
+	header[api.HeaderTraceID] = []string{c.TraceID}
+	header["Cache-Control"] = []string{"no-store"}
+	if m.Stopping() {
+		header["Connection"] = []string{"close"}
+	}
+	return c
+}
+
+// Identify first catches up with the revision that the request names, so that the
+// identity is checked at that one too.
+func (m Middleware) Identify(w http.ResponseWriter, r *http.Request, c *access.Caller, token string) error {
+	var behind error
+	if given := r.Header[api.HeaderMinRevision]; len(given) > 0 && given[0] != "" {
+		if revision, err := strconv.ParseUint(given[0], 10, 63); err != nil {
+			behind = api.Errorf(api.CodeMalformed, "%s must be a revision", api.HeaderMinRevision)
+		} else {
+			behind = m.Auth.CatchUp(r.Context(), int64(revision))
+		}
+	}
+	offered := authn.Credentials{Bearer: token}
+	if r.TLS != nil {
+		offered.Certificates = r.TLS.PeerCertificates
+	}
+	if err := m.Auth.Identify(r.Context(), c, offered); err != nil {
+		return err
+	}
+	return cmp.Or(behind, admit(w, r, c))
+}
+
+// Explain returns what a client is told of an error, and logs what that leaves out.
+// It sets Retry-After where that applies.
+func (m Middleware) Explain(w http.ResponseWriter, r *http.Request, c *access.Caller, err error) *api.Error {
+	refusal := Public(err)
+	if observed, ok := w.(*reply); ok {
+		observed.seen.Code, observed.begun = string(refusal.Code), observed.flushed
+	}
+	switch refusal.Code.Status() {
+	case http.StatusTooManyRequests:
+		w.Header().Set("Retry-After", strconv.Itoa(int(refusal.RetryAfter/time.Second)))
+	case http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	}
+	m.logCause(r.Context(), r.Pattern, c, err)
+	return refusal
+}
+
+// logCause logs a failure of the server's own, whose client is not told the whole of it. An
+// outage is logged once, not for each request.
+func (m Middleware) logCause(ctx context.Context, route string, c *access.Caller, err error) {
+	refusal := Public(err)
+	if _, stale := m.Auth.Staleness(); refusal.Code.Status() >= 500 && ctx.Err() == nil && refusal.Message != err.Error() && !stale {
+		m.Logger.Error("request failed", "route", route, "traceId", c.TraceID, "error", err)
+	}
+}
+
+// Public is the one place where an error becomes what a client is told.
+func Public(err error) *api.Error {
+	if refusal, ok := errors.AsType[*api.Error](err); ok {
+		return refusal
+	}
+	return api.Errorf(api.CodeInternal, "the server failed: its log has the cause under this trace id")
+}
+
+// NoteStaleness says so in an outage. Call it just before the status is sent, for
+// the request itself may have been the one to find the database away.
+func (m Middleware) NoteStaleness(header http.Header) {
+	if age, stale := m.Auth.Staleness(); stale {
+		header.Set(api.HeaderStaleAge, strconv.FormatInt(age, 10))
+	}
+}
+
+// Send sends a reply of JSON, or with no body only its status.
+func (m Middleware) Send(w http.ResponseWriter, status int, body []byte) {
+	header := w.Header()
+	if body != nil {
+		header["Content-Type"] = []string{"application/json"}
+		header["Content-Length"] = []string{strconv.Itoa(len(body))}
+	}
+	m.NoteStaleness(header)
+	w.WriteHeader(status)
+	if body != nil {
+		_, _ = w.Write(body) // the client has gone, and nobody else is to be told
+	}
+}
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// SendWith sends a 200 with the JSON that encode appends, for the routes where encoding by
+// reflection would be a large part of the work.
+func (m Middleware) SendWith(w http.ResponseWriter, encode func([]byte) []byte) {
+	buffer := buffers.Get().(*[]byte)
+	*buffer = encode((*buffer)[:0])
+	m.Send(w, http.StatusOK, *buffer)
+	if cap(*buffer) <= 64<<10 {
+		buffers.Put(buffer)
+	}
+}
+
+// ReadBody reads a request's body, up to the limit.
+func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength > syntax.MaxBody {
+		return nil, bodyTooLarge()
+	}
+	body, err := readAll(w, r)
+	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
+	case tooLarge:
+		return nil, bodyTooLarge()
+	case errors.Is(err, errOverloaded):
+		return nil, errOverloaded
+	case err != nil:
+		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
+	}
+	return body, nil
+}
+
+// readAll takes a request's word for the length only where that is small.
+func readAll(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength < 0 || r.ContentLength > 64<<10 {
+		return io.ReadAll(http.MaxBytesReader(w, r.Body, syntax.MaxBody))
+	}
+	body := make([]byte, r.ContentLength)
+	_, err := io.ReadFull(r.Body, body)
+	return body, err
+}
+
+func bodyTooLarge() error {
+	return api.Errorf(api.CodeTooLarge, "the request's body is over the limit of 4 MiB")
+}
+
+// Body is [ReadBody] for a caller whose token may have ended while the body arrived.
+func Body(w http.ResponseWriter, r *http.Request, c *access.Caller) ([]byte, error) {
+	body, err := ReadBody(w, r)
+	if err != nil {
+		return nil, err
+	}
+	return body, c.Recheck(r.Context())
+}

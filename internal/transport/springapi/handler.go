@@ -1,0 +1,116 @@
+package springapi
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
+)
+
+// Prefix starts the path of every route.
+const Prefix = "/spring/"
+
+type handler struct {
+	mw     middleware.Middleware
+	config *config.Service
+}
+
+// New returns the handler of the paths under [Prefix].
+func New(mw middleware.Middleware, service *config.Service) http.Handler {
+	h, mux := handler{mw, service}, http.NewServeMux()
+	mux.HandleFunc("GET "+Prefix+"{application}/{profile}", h.environment)
+	mux.HandleFunc("GET "+Prefix+"{application}/{profile}/{label}", h.environment)
+	mux.HandleFunc(Prefix, h.unsupported)
+	return mux
+}
+
+// environment is the protocol's reply.
+type environment struct {
+	Name            string           `json:"name"`
+	Profiles        []string         `json:"profiles"`
+	Label           *string          `json:"label"`
+	Version         string           `json:"version"`
+	State           *string          `json:"state"`
+	PropertySources []propertySource `json:"propertySources"`
+}
+
+type propertySource struct {
+	Name   string     `json:"name"`
+	Source properties `json:"source"`
+}
+
+func (h handler) environment(w http.ResponseWriter, r *http.Request) {
+	application, profile, label := r.PathValue("application"), r.PathValue("profile"), r.PathValue("label")
+	var read reading
+	refusal := h.mw.Serve(w, r, "config.resolve", token(r), func(c *access.Caller) (err error) {
+		read = reading{config: h.config, caller: c, at: moment(label)}
+		if read.queries, err = queries(application, profile, r.Header.Get(api.HeaderTenant)); err != nil {
+			return err
+		}
+		source, revision, err := read.properties(r.Context())
+		if err != nil {
+			return err
+		}
+		reply := environment{
+			Name: application, Profiles: names(profile), Version: strconv.FormatInt(revision, 10),
+			// Spring ranks a source above a profile's local file only if its name has
+			// that profile after a dash or a comma.
+			PropertySources: []propertySource{{"keywell:" + application + "-" + strings.Join(names(profile), ","), source}},
+		}
+		if label != "" {
+			reply.Label = &label
+		}
+		body, err := json.Marshal(reply)
+		if err == nil {
+			h.mw.Send(w, http.StatusOK, body)
+		}
+		return err
+	})
+	if refusal == nil {
+		return
+	}
+	// Spring takes a 404 for a label that is absent: it drops the message and tries
+	// its next label. So that must be the only 404.
+	status := refusal.Code.Status()
+	if read.noSuchLabel {
+		status = http.StatusNotFound
+	} else if status == http.StatusNotFound {
+		status = http.StatusUnprocessableEntity
+	}
+	h.refuse(w, status, refusal)
+}
+
+func (h handler) unsupported(w http.ResponseWriter, r *http.Request) {
+	refusal := h.mw.Serve(w, r, "request", token(r), func(*access.Caller) error {
+		code := api.CodeNotFound
+		if r.Method != http.MethodGet && r.Method != http.MethodHead {
+			code = api.CodeMethodNotAllowed
+			w.Header().Set("Allow", "GET, HEAD")
+		}
+		return api.Errorf(code, "not supported: of Spring Cloud Config, Keywell serves only GET %s{application}/{profile}[/{label}]",
+			Prefix)
+	})
+	h.refuse(w, refusal.Code.Status(), refusal)
+}
+
+// refuse sends Keywell's own error, for the protocol has none. Spring prints the body.
+func (h handler) refuse(w http.ResponseWriter, status int, refusal *api.Error) {
+	if status == http.StatusUnauthorized {
+		// Basic would make a browser ask for a token, and then send it unasked.
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	body, _ := json.Marshal(api.ErrorReply{Error: refusal, TraceID: w.Header().Get(api.HeaderTraceID)}) // strings always encode
+	h.mw.Send(w, status, body)
+}
+
+// token prefers Spring's own header, since Authorization may be meant for a proxy.
+func token(r *http.Request) string {
+	_, password, _ := r.BasicAuth()
+	return cmp.Or(r.Header.Get("X-Config-Token"), middleware.Bearer(r), password)
+}

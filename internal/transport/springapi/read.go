@@ -1,0 +1,174 @@
+package springapi
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/service/config"
+)
+
+// reading is the resolves of one request.
+type reading struct {
+	config  *config.Service
+	caller  *access.Caller
+	queries []api.Query
+	// at is empty for the present.
+	at string
+	// noSuchLabel is set when the reading fails because at names nothing.
+	noSuchLabel bool
+}
+
+// setting is a key's value, and the query that gave it.
+type setting struct {
+	key      string
+	value    json.RawMessage
+	query    api.Query
+	rank     int
+	withheld bool
+}
+
+// properties returns what the program is to see, and the revision that it is of.
+func (r *reading) properties(ctx context.Context) (properties, int64, error) {
+	answers, err := r.resolveTogether(ctx)
+	if err != nil {
+		return nil, 0, err
+	}
+	settings, err := r.winners(answers)
+	if err != nil {
+		return nil, 0, err
+	}
+	var withheld []string
+	flat := properties{}
+	for _, s := range settings {
+		if r.at != "" && bytes.HasPrefix(s.value, []byte(`"kvref://`)) {
+			if s, err = r.fillFromPresent(ctx, s); err != nil {
+				return nil, 0, err
+			}
+		}
+		if s.withheld {
+			withheld = append(withheld, s.key)
+		} else if err := flat.add(s.key, s.value); err != nil {
+			return nil, 0, r.refuse(err)
+		}
+	}
+	// Without the key, Spring would quietly take a password from a local file.
+	if len(withheld) > 0 {
+		slices.Sort(withheld)
+		return nil, 0, r.refuse(api.Errorf(api.CodeDenied,
+			"the caller may not read the secrets of %s: add them to its paths, or leave the keys out with keyPrefixes",
+			strings.Join(withheld, ", ")))
+	}
+	return flat, answers[len(answers)-1].Revision, nil
+}
+
+// refuse audits a refusal that follows resolves which were themselves allowed.
+func (r *reading) refuse(refusal error) error {
+	_, err := access.Do(r.caller, "config.resolve", "", func(a *access.Action) (struct{}, error) {
+		q := r.queries[len(r.queries)-1]
+		a.Tenant = cmp.Or(q.Tenant, r.caller.Tenant, syntax.DefaultTenant)
+		a.Resource = syntax.Scope{Env: q.Env, Tenant: q.Tenant, Service: q.Service}.String()
+		return struct{}{}, refusal
+	})
+	return err
+}
+
+// resolveTogether answers every query, and never with parts from both sides of a write.
+func (r *reading) resolveTogether(ctx context.Context) ([]config.Answer, error) {
+	for range 3 {
+		answers, at := make([]config.Answer, len(r.queries)), r.at
+		for i, q := range r.queries {
+			var err error
+			answers[i], err = r.config.Resolve(ctx, r.caller, q, config.ResolveOptions{Trace: true, Inline: at == "", At: at})
+			if err != nil {
+				r.noSuchLabel = at != "" && api.CodeOf(err) == api.CodeMalformed
+				return nil, err
+			}
+			if at != "" {
+				at = strconv.FormatInt(answers[i].Revision, 10)
+			}
+		}
+		if agree, err := r.agree(ctx, answers); agree || err != nil {
+			return answers, err
+		}
+	}
+	return nil, r.refuse(api.Errorf(api.CodeUnavailable, "the configuration kept changing while its profiles were read: try again"))
+}
+
+// agree reports whether the answers of older revisions than the last one's still hold.
+func (r *reading) agree(ctx context.Context, answers []config.Answer) (bool, error) {
+	for i, answer := range answers {
+		if answer.Revision == answers[len(answers)-1].Revision {
+			continue
+		}
+		again, err := r.config.Resolve(ctx, r.caller, r.queries[i], config.ResolveOptions{IfNoneMatch: []string{answer.ETag}})
+		if err != nil || !again.NotModified {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// winners returns one setting for each key, by rising rank. Rank comes before the
+// order of the queries, or the last profile's shared values would hide the
+// overrides of the others.
+func (r *reading) winners(answers []config.Answer) ([]setting, error) {
+	best := map[string]setting{}
+	for i, answer := range answers {
+		values, err := answer.Encoded.Fields()
+		if err != nil {
+			return nil, err
+		}
+		for key, value := range values {
+			s := setting{key: key, value: value, query: r.queries[i], withheld: slices.Contains(answer.Withheld, key)}
+			if s.rank, err = rank(answer.Trace[key][0]); err != nil {
+				return nil, err
+			}
+			if other, found := best[key]; !found || s.rank >= other.rank {
+				best[key] = s
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(best), func(a, b setting) int {
+		return cmp.Or(cmp.Compare(a.rank, b.rank), strings.Compare(a.key, b.key))
+	}), nil
+}
+
+// rank puts a rule's default below every bundle.
+func rank(entry api.TraceEntry) (int, error) {
+	if entry.DefaultOf != "" {
+		return -1, nil
+	}
+	scope, err := syntax.ParseScope(entry.Scope)
+	return scope.Rank(), err
+}
+
+// fillFromPresent gives a reference of the past the value that it has now, for the
+// past of secrets is not kept. The key must still hold that reference.
+func (r *reading) fillFromPresent(ctx context.Context, s setting) (setting, error) {
+	q := s.query
+	q.Prefix = s.key
+	now, err := r.config.Resolve(ctx, r.caller, q, config.ResolveOptions{Trace: true, Inline: true})
+	if err != nil {
+		return s, err
+	}
+	values, err := now.Encoded.Fields()
+	if err != nil {
+		return s, err
+	}
+	if values[s.key] == nil || !bytes.Equal(now.Trace[s.key][0].Value, s.value) {
+		return s, r.refuse(api.Errorf(api.CodeConflict,
+			"at this label the key %s refers to a secret that it no longer refers to, and the past holds no secret's value: use a "+
+				"later label", s.key))
+	}
+	s.value, s.withheld = values[s.key], slices.Contains(now.Withheld, s.key)
+	return s, nil
+}

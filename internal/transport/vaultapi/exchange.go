@@ -1,0 +1,160 @@
+package vaultapi
+
+import (
+	"bytes"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/transport/middleware"
+)
+
+// exchange is one request and its reply.
+type exchange struct {
+	Handler
+	w      http.ResponseWriter
+	r      *http.Request
+	caller *access.Caller
+	// method has LIST for a GET that lists, and POST for a PUT.
+	method       string
+	tenant, path string
+	params       url.Values
+	// jwt is that of a login.
+	jwt string
+}
+
+// object is a part of a reply.
+type object = map[string]any
+
+// envelope is what Vault puts around every result.
+type envelope struct {
+	RequestID     string   `json:"request_id"`
+	LeaseID       string   `json:"lease_id"`
+	Renewable     bool     `json:"renewable"`
+	LeaseDuration int      `json:"lease_duration"`
+	Data          any      `json:"data"`
+	WrapInfo      any      `json:"wrap_info"`
+	Warnings      []string `json:"warnings"`
+	Auth          any      `json:"auth"`
+}
+
+func (x *exchange) send(status int, body any) { x.Send(x.w, status, marshal(body)) }
+
+func marshal(body any) []byte {
+	// A message may quote a request's bytes, so bad UTF-8 is replaced.
+	encoded, err := json.Marshal(body, json.Deterministic(true), json.FormatNilMapAsNull(true), json.FormatNilSliceAsNull(true),
+		jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		panic(err)
+	}
+	return encoded
+}
+
+func (x *exchange) reply(status int, data any) {
+	x.send(status, envelope{RequestID: x.caller.TraceID, Data: data})
+}
+
+// done answers a write that has no result.
+func (x *exchange) done(err error) error {
+	if err == nil {
+		x.Send(x.w, http.StatusNoContent, nil)
+	}
+	return err
+}
+
+// isAbsent reports whether an error says that there are no such values.
+func isAbsent(err error) bool { return api.CodeOf(err).Status() == http.StatusNotFound }
+
+// absent is how Vault's clients know a missing secret from a missing route.
+func (x *exchange) absent() { x.send(http.StatusNotFound, object{"errors": []string{}}) }
+
+func (x *exchange) fail(refusal *api.Error) {
+	status, message := refusal.Code.Status(), refusal.Message
+	switch status {
+	case http.StatusUnauthorized, http.StatusForbidden:
+		status, message = http.StatusForbidden, "permission denied: "+message
+	case http.StatusConflict, http.StatusUnprocessableEntity:
+		// Clients look for these words.
+		status = http.StatusBadRequest
+		if refusal.CurrentVersion != nil {
+			message = "check-and-set parameter did not match the current version: " + message
+		}
+	}
+	x.send(status, object{"errors": []string{message}})
+}
+
+// decode ignores the fields that req lacks, as Vault does.
+func (x *exchange) decode(req any) error {
+	body, err := middleware.Body(x.w, x.r, x.caller)
+	if err != nil || len(bytes.TrimSpace(body)) == 0 {
+		return err
+	}
+	if json.Unmarshal(body, req) != nil {
+		// The decoder's own error may quote a secret.
+		return api.Errorf(api.CodeMalformed,
+			"failed to parse JSON input: it must be an object in UTF-8, with each field once and of its own type")
+	}
+	return nil
+}
+
+// number is a whole number, which Vault also takes as a string.
+type number int
+
+func (n *number) UnmarshalJSON(text []byte) error {
+	parsed, err := strconv.ParseUint(string(bytes.Trim(text, `"`)), 10, 31)
+	*n = number(parsed)
+	return err
+}
+
+// flag is a boolean, which Vault also takes as a string.
+type flag bool
+
+func (f *flag) UnmarshalJSON(text []byte) error {
+	parsed, err := strconv.ParseBool(string(bytes.Trim(text, `"`)))
+	*f = flag(parsed)
+	return err
+}
+
+// duration is seconds, or a text such as 90m or 30d.
+type duration time.Duration
+
+func (d *duration) UnmarshalJSON(text []byte) (err error) {
+	text = bytes.Trim(text, `"`)
+	digits, unit := text, time.Second
+	if days, found := bytes.CutSuffix(text, []byte("d")); found {
+		digits, unit = days, 24*time.Hour
+	}
+	parsed := time.Duration(0)
+	if count, notCount := strconv.ParseUint(string(digits), 10, 63); notCount == nil && count < uint64(1<<62/unit) {
+		parsed = time.Duration(count) * unit
+	} else if len(text) > 0 {
+		parsed, err = time.ParseDuration(string(text))
+	}
+	*d = duration(max(parsed, 0))
+	return err
+}
+
+// param returns a number in the URL, or 0.
+func (x *exchange) param(name string) (int, error) {
+	var n number
+	if text := x.params.Get(name); text != "" && n.UnmarshalJSON([]byte(text)) != nil {
+		return 0, api.Errorf(api.CodeMalformed, "%s must be a whole number", name)
+	}
+	return int(n), nil
+}
+
+// moment is "" for the zero time.
+func moment(t time.Time) string { return string(appendMoment(nil, t)) }
+
+func appendMoment(b []byte, t time.Time) []byte {
+	if t.IsZero() {
+		return b
+	}
+	return t.UTC().AppendFormat(b, time.RFC3339Nano)
+}

@@ -1,5 +1,0 @@
-// Package vault reaches outside vaults, behind the three operations set, get
-// and remove, and the key services that can hold the root key.
-//
-// Of Keywell's packages it imports only api.
-package vault

@@ -1,6 +1,0 @@
-// Package vaulttest gives tests an outside vault and a key service of each
-// type on loopback: a real OpenBao, moto for AWS, and stand-ins for KV version
-// 2 and Azure Key Vault. The real drivers talk to all of them.
-//
-// Of Keywell's packages it imports only vault and daemontest.
-package vaulttest

@@ -1,0 +1,4 @@
+// Package manual holds the manual, and the tests that keep it true: they run its
+// commands, follow its links and read its settings. testdata/README.md says how
+// a page gets what its commands take for granted.
+package manual

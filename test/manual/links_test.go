@@ -1,0 +1,68 @@
+//go:build unix
+
+package manual_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+var (
+	link        = regexp.MustCompile(`\]\(([^)\s]+)[^)]*\)`)
+	heading     = regexp.MustCompile(`^#+ +(.*)`)
+	notInAnchor = regexp.MustCompile(`\]\([^)]*\)|[^\pL\pN _-]`)
+)
+
+// anchors returns those that GitHub gives the page's headings.
+func (p page) anchors() (all []string) {
+	for _, line := range p.prose {
+		if title := heading.FindStringSubmatch(line); title != nil {
+			plain := strings.ReplaceAll(strings.ToLower(notInAnchor.ReplaceAllString(title[1], "")), " ", "-")
+			anchor := plain
+			for n := 1; slices.Contains(all, anchor); n++ {
+				anchor = fmt.Sprint(plain, "-", n)
+			}
+			all = append(all, anchor)
+		}
+	}
+	return all
+}
+
+func TestEveryLinkLeadsSomewhere(t *testing.T) {
+	for _, p := range pages() {
+		for i, line := range p.prose {
+			for _, target := range link.FindAllStringSubmatch(codeSpan.ReplaceAllString(line, ""), -1) {
+				if strings.Contains(target[1], ":") {
+					continue
+				}
+				file, anchor, _ := strings.Cut(target[1], "#")
+				path := p.path
+				if file != "" {
+					path = filepath.Join(filepath.Dir(p.path), file)
+				}
+				if _, err := os.Stat(path); err != nil {
+					t.Errorf("%s: there is no %s", p.place(i+1), file)
+				} else if anchor != "" && !slices.Contains(readPage(path).anchors(), anchor) {
+					t.Errorf("%s: %s has no heading for #%s", p.place(i+1), path, anchor)
+				}
+			}
+		}
+	}
+}
+
+func TestEveryPageIsInTheREADMEsTable(t *testing.T) {
+	all := pages()
+	for _, p := range all[1:] {
+		lists := func(line string) bool {
+			return strings.HasPrefix(line, "|") && strings.Contains(line, "](docs/"+p.path+")")
+		}
+		if !slices.ContainsFunc(all[0].prose, lists) {
+			t.Errorf("the README's table lacks docs/%s", p.path)
+		}
+	}
+}

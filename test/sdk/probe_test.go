@@ -1,0 +1,192 @@
+package scenarios
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/server"
+	. "github.com/keywell-project/keywell/internal/testkit/servertest"
+)
+
+// patience ends a test whose probe hangs.
+const patience = time.Minute
+
+// line is any line that a probe writes.
+type line struct {
+	Event     string                     `json:"event"`
+	Revision  int64                      `json:"revision"`
+	Values    map[string]json.RawMessage `json:"values"`
+	Keys      []string                   `json:"keys"`
+	Code      api.Code                   `json:"code"`
+	Connected bool                       `json:"connected"`
+	Error     string                     `json:"error"`
+	Printed   string                     `json:"printed"`
+}
+
+// opening is the first line that a probe reads.
+type opening struct {
+	Service            string `json:"service"`
+	HeartbeatTimeoutMs int64  `json:"heartbeatTimeoutMs"`
+}
+
+// stage is a server and the probe that follows it. A scenario may change addr,
+// heartbeatTimeout and the token before it calls start.
+type stage struct {
+	*Server
+	t     *testing.T
+	clock Clock
+
+	addr             string
+	heartbeatTimeout time.Duration
+	token            api.TokenCreated
+	tokenFile        string
+
+	cmd   *exec.Cmd
+	input io.WriteCloser
+	// calls has what the callback wrote.
+	calls, statuses, states chan line
+}
+
+func newStage(t *testing.T, cmd *exec.Cmd) *stage {
+	s := &stage{t: t, cmd: cmd, heartbeatTimeout: 35 * time.Second, tokenFile: filepath.Join(t.TempDir(), "token")}
+	s.Server = Start(t, func(settings *server.Settings) { settings.Now, settings.Heartbeat = s.clock.Now, 50*time.Millisecond })
+	s.addr = s.URL
+	s.renewToken("")
+	return s
+}
+
+// renewToken replaces the token file, at once, with a new reader's token.
+func (s *stage) renewToken(ttl string) {
+	s.token = s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Paths: []string{"db"}}, TTL: ttl})
+	s.check(os.WriteFile(s.tokenFile+".new", []byte(s.token.Text+"\n"), 0o600))
+	s.check(os.Rename(s.tokenFile+".new", s.tokenFile))
+}
+
+func (s *stage) check(err error) {
+	s.t.Helper()
+	if err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+// start runs the probe until the test ends, and expects its first values.
+func (s *stage) start(values string) line {
+	s.t.Helper()
+	s.cmd.Env = append(append(Environ(s.t), s.cmd.Env...),
+		"KEYWELL_ADDR="+s.addr, "KEYWELL_TOKEN_FILE="+s.tokenFile, "KEYWELL_INSTANCE=probe-1")
+	s.cmd.Stderr, s.input = s.t.Output(), Must(s.cmd.StdinPipe())
+	s.calls, s.statuses, s.states = make(chan line, 1024), make(chan line, 1024), make(chan line, 1)
+	output, ended := Must(s.cmd.StdoutPipe()), make(chan error, 1)
+	s.check(s.cmd.Start())
+	go func() {
+		s.sort(output)
+		ended <- s.cmd.Wait()
+	}()
+	s.t.Cleanup(func() {
+		_ = s.input.Close()
+		overdue := time.AfterFunc(patience, func() { _ = s.cmd.Process.Kill() })
+		defer overdue.Stop()
+		if err := <-ended; err != nil {
+			s.t.Errorf("the probe did not close in order: %v", err)
+		}
+	})
+	s.check(json.NewEncoder(s.input).Encode(opening{"billing", s.heartbeatTimeout.Milliseconds()}))
+	return s.expect(values)
+}
+
+func (s *stage) sort(output io.Reader) {
+	defer close(s.calls)
+	defer close(s.statuses)
+	defer close(s.states)
+	for lines := bufio.NewScanner(output); lines.Scan(); {
+		var l line
+		switch err := json.Unmarshal(lines.Bytes(), &l); {
+		case err != nil:
+			s.t.Errorf("the probe wrote %q: %v", lines.Text(), err)
+		case l.Event == "status":
+			s.statuses <- l
+		case l.Event == "state":
+			s.states <- l
+		default:
+			s.calls <- l
+		}
+	}
+}
+
+func (s *stage) receive(from <-chan line) line {
+	s.t.Helper()
+	select {
+	case l, open := <-from:
+		if !open {
+			s.t.Fatal("the probe has exited")
+		}
+		return l
+	case <-time.After(patience):
+		s.t.Fatal("gave up waiting for the probe")
+		return line{}
+	}
+}
+
+// expectCall returns the very next call of the callback, so that one too many fails.
+func (s *stage) expectCall(event string) line {
+	s.t.Helper()
+	l := s.receive(s.calls)
+	if l.Event != event {
+		s.t.Fatalf("the callback wrote %q with %s, want %q", l.Event, Must(json.Marshal(l.Values)), event)
+	}
+	return l
+}
+
+// expect takes compact JSON with its keys in order.
+func (s *stage) expect(values string) line {
+	s.t.Helper()
+	l := s.expectCall("change")
+	WantJSON(s.t, l.Values, values)
+	return l
+}
+
+// awaitTrouble returns the next status that has an error.
+func (s *stage) awaitTrouble() line {
+	s.t.Helper()
+	for {
+		if l := s.receive(s.statuses); l.Error != "" {
+			return l
+		}
+	}
+}
+
+func (s *stage) read() line {
+	s.t.Helper()
+	_, err := fmt.Fprintln(s.input, `{"op": "read"}`)
+	s.check(err)
+	return s.receive(s.states)
+}
+
+// startWithSecret starts the probe on a setting and a reference, which give [first].
+func (s *stage) startWithSecret() line {
+	s.t.Helper()
+	s.Put("db", `{"password": "first-password"}`)
+	s.Set("service=billing", `{"db.password": "kvref://self/db", "db.pool": 10}`)
+	return s.start(first)
+}
+
+const first = `{"db.password":"first-password","db.pool":10}`
+
+// awaitWatch returns once the probe's stream is open, which only a change can
+// show. It leaves the values as they were.
+func (s *stage) awaitWatch() {
+	s.t.Helper()
+	for _, pool := range []string{"11", "10"} {
+		s.Set("service=billing", `{"db.pool": `+pool+`}`)
+		s.expect(strings.Replace(first, "10", pool, 1))
+	}
+}

@@ -1,0 +1,116 @@
+package storedformat_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/server"
+	"github.com/keywell-project/keywell/internal/service/backup"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	. "github.com/keywell-project/keywell/internal/testkit/servertest"
+)
+
+func TestEveryStoredFormatOpensWhole(t *testing.T) {
+	for format := firstFormat; format <= store.SchemaVersion; format++ {
+		for _, database := range []string{sqlite, postgres} {
+			t.Run(fmt.Sprint(format, "-", database), func(t *testing.T) { wantOpens(t, database, fixtureFile(format, database)) })
+		}
+	}
+}
+
+// wantOpens starts a node on a fixture's data, and another on its backup.
+func wantOpens(t *testing.T, database, file string) {
+	dir, r := unpack(t, file)
+	clock := at(epoch.Add(3 * time.Hour))
+	asWritten := func(s *server.Settings) {
+		clock(s)
+		s.RootKey, s.AdminToken = r.RootKey, r.Tokens["admin"]
+	}
+	var loaded, empty string
+	if database == postgres {
+		pg := daemontest.Postgres(t)
+		loaded, empty = pg.Load(Must(os.ReadFile(filepath.Join(dir, dumpFile)))), pg.NewDatabase()
+	}
+
+	t.Run("data", func(t *testing.T) {
+		s := Start(t, asWritten, On(loaded), func(s *server.Settings) { s.DataDir = filepath.Join(dir, dataDir) })
+		wantAnswers(t, s, r, false)
+		wantBeginning(t, "event", r.Events, encodeEach(Must(s.Events(s.Admin, api.EventQuery{After: "0"}))))
+		wantWrites(t, s, r.Tokens)
+		wantAudit(t, s, r)
+	})
+	t.Run("backup", func(t *testing.T) {
+		content := Must(os.ReadFile(filepath.Join(dir, backupFile)))
+		s := Start(t, asWritten, On(empty), func(s *server.Settings) {
+			Must(server.Restore(t.Context(), *s, backup.File{Content: bytes.NewReader(content), Size: int64(len(content))}, false))
+			// A backup has no leases.
+			holdRollouts(t, *s)
+		})
+		wantAnswers(t, s, r, true)
+		wantWrites(t, s, r.Tokens)
+		wantAudit(t, s, r)
+	})
+}
+
+func wantAnswers(t *testing.T, s *Server, r record, restored bool) {
+	t.Helper()
+	if len(r.Answers) == 0 {
+		t.Fatal("the fixture has no answers")
+	}
+	for _, a := range r.Answers {
+		reply, want := s.Send(r.Tokens[a.Token], a.Route, a.Body), parse(t, string(a.Reply))
+		if object, ok := want.(map[string]any); ok && restored && object["data"] != nil {
+			delete(object, "revision") // a resolve gives the newest, which is the restore's
+		}
+		if reply.Status != a.Status || !covers(parse(t, reply.Body), want) {
+			t.Errorf("%s %s, by %s:\ngot  %d %s\nwant %d %s", a.Route, a.Body, a.Token, reply.Status, reply.Body, a.Status,
+				Must(json.Marshal(want)))
+		}
+	}
+}
+
+func wantAudit(t *testing.T, s *Server, r record) {
+	t.Helper()
+	wantBeginning(t, "audit record", r.Audit, encodeEach(s.Audit(api.AuditQuery{})))
+	report := Must(s.Admin.VerifyAudit(t.Context(), api.VerifyAudit{Head: r.AuditHead}))
+	if r.AuditHead == "" || len(report.Damage) > 0 {
+		t.Errorf("against the head %q the audit log has %+v", r.AuditHead, report.Damage)
+	}
+}
+
+// wantBeginning fails the test unless a log begins with the entries that it had.
+func wantBeginning(t *testing.T, entry string, want, got []json.RawMessage) {
+	t.Helper()
+	if len(want) == 0 || len(got) < len(want) {
+		t.Fatalf("got %d %ss, and the fixture has %d", len(got), entry, len(want))
+	}
+	for i := range want {
+		if !covers(parse(t, string(got[i])), parse(t, string(want[i]))) {
+			t.Fatalf("%s %d:\ngot  %s\nwant %s", entry, i, got[i], want[i])
+		}
+	}
+}
+
+// covers reports whether got is want, but for members that objects have gained.
+func covers(got, want any) bool {
+	switch want := want.(type) {
+	case []any:
+		list, ok := got.([]any)
+		return ok && slices.EqualFunc(list, want, covers)
+	case map[string]any:
+		object, ok := got.(map[string]any)
+		for name, member := range want {
+			ok = ok && covers(object[name], member)
+		}
+		return ok
+	}
+	return got == want
+}
