@@ -1,5 +1,5 @@
 # One node with PostgreSQL and Redis, on this machine's loopback. The four
-# secrets come from .env beside this file: see docs/deployment.md.
+# secrets come from .env beside this file: see docs/operations/deployment.md.
 name: keywell
 
 services:

@@ -1173,7 +1173,7 @@ paths:
     post:
       operationId: fetch
       summary: Make an HTTP call with credentials that the caller only refers to
-      description: docs/broker.md has the templates and the protections.
+      description: docs/guides/broker.md has the templates and the protections.
       tags: [broker]
       parameters:
         - {$ref: "#/components/parameters/Project"}
@@ -1347,7 +1347,7 @@ components:
       description: OK
       content: {application/json: {schema: {type: object, required: [status], properties: {status: {type: string}}}}}
     Error:
-      description: A refusal or a failure. docs/api.md lists the codes.
+      description: A refusal or a failure. docs/reference/api.md lists the codes.
       headers: {X-Trace-Id: {required: true, schema: {type: string}}}
       content: {application/json: {schema: {$ref: "#/components/schemas/ErrorReply"}}}
 
@@ -1372,7 +1372,7 @@ components:
       type: object
       required: [code, message]
       properties:
-        code: {type: string, example: NOT_FOUND, description: "docs/api.md lists them. A broken rule is `INVALID`, a locked or forbidden key `DENIED`, and a write that must be a reviewed draft `REVIEW_REQUIRED`."}
+        code: {type: string, example: NOT_FOUND, description: "docs/reference/api.md lists them. A broken rule is `INVALID`, a locked or forbidden key `DENIED`, and a write that must be a reviewed draft `REVIEW_REQUIRED`."}
         message: {type: string}
         currentVersion: {type: integer, description: Comes with a conflict over a secret or a bundle.}
         violations: {type: array, items: {$ref: "#/components/schemas/Violation"}}

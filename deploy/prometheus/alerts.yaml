@@ -12,7 +12,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Reads of {{ $labels.job }} fail fast enough to spend 2% of the month's error budget in an hour.
-          runbook: docs/runbook.md#keywellreadsfailingfast
+          runbook: docs/operations/runbook.md#keywellreadsfailingfast
       - alert: KeywellReadsFailing
         expr: |
           job:keywell_read_errors:ratio6h > 6 * 0.0001
@@ -21,7 +21,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Reads of {{ $labels.job }} fail fast enough to spend 5% of the month's error budget in six hours.
-          runbook: docs/runbook.md#keywellreadsfailing
+          runbook: docs/operations/runbook.md#keywellreadsfailing
       - alert: KeywellReadsFailingSlowly
         expr: |
           job:keywell_read_errors:ratio3d > 1 * 0.0001
@@ -30,7 +30,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Reads of {{ $labels.job }} fail fast enough to spend 10% of the month's error budget in three days.
-          runbook: docs/runbook.md#keywellreadsfailingslowly
+          runbook: docs/operations/runbook.md#keywellreadsfailingslowly
 
   - name: keywell-nodes
     rules:
@@ -40,7 +40,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The node {{ $labels.instance }} does not answer.
-          runbook: docs/runbook.md#keywellnodedown
+          runbook: docs/operations/runbook.md#keywellnodedown
       - alert: KeywellClusterDown
         expr: |
           max by (job) (up{job=~"keywell.*"}) == 0
@@ -49,42 +49,42 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No node of a Keywell cluster answers.
-          runbook: docs/runbook.md#keywellclusterdown
+          runbook: docs/operations/runbook.md#keywellclusterdown
       - alert: KeywellReadOnly
         expr: keywell_read_only == 1
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: The node {{ $labels.instance }} has lost its database, and takes no writes.
-          runbook: docs/runbook.md#keywellreadonly
+          runbook: docs/operations/runbook.md#keywellreadonly
       - alert: KeywellStale
         expr: keywell_staleness_seconds > 30 unless keywell_read_only == 1
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: The node {{ $labels.instance }} reaches its database, but is {{ $value | humanizeDuration }} behind.
-          runbook: docs/runbook.md#keywellstale
+          runbook: docs/operations/runbook.md#keywellstale
       - alert: KeywellRedisDown
         expr: keywell_redis_connected == 0
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: The node {{ $labels.instance }} has lost Redis.
-          runbook: docs/runbook.md#keywellredisdown
+          runbook: docs/operations/runbook.md#keywellredisdown
       - alert: KeywellAuditFailing
         expr: keywell_audit_failing == 1
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: The node {{ $labels.instance }} cannot write its audit journal, and refuses reads.
-          runbook: docs/runbook.md#keywellauditfailing
+          runbook: docs/operations/runbook.md#keywellauditfailing
       - alert: KeywellAuditBacklog
         expr: keywell_audit_backlog_bytes > 64 * 1024 * 1024
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: The node {{ $labels.instance }} has {{ $value | humanize1024 }}B of audit records that are not in the database.
-          runbook: docs/runbook.md#keywellauditbacklog
+          runbook: docs/operations/runbook.md#keywellauditbacklog
       # One that is renewed every day, as an SVID is, is always near its end.
       - alert: KeywellCertificateExpiring
         expr: |
@@ -94,14 +94,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The certificate of {{ $labels.instance }} ends in {{ $value | humanizeDuration }}, and has not been renewed for a day.
-          runbook: docs/runbook.md#keywellcertificateexpiring
+          runbook: docs/operations/runbook.md#keywellcertificateexpiring
       - alert: KeywellCertificateEnding
         expr: keywell_certificate_expiry_timestamp_seconds - time() < 15 * 60
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: The certificate of {{ $labels.instance }} ends within 15 minutes, or has ended.
-          runbook: docs/runbook.md#keywellcertificateending
+          runbook: docs/operations/runbook.md#keywellcertificateending
 
   # Every node reports these for the whole cluster, so each takes the maximum.
   - name: keywell-cluster
@@ -112,46 +112,46 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Deliveries to the sink {{ $labels.sink }} fail.
-          runbook: docs/runbook.md#keywellsinkfailing
+          runbook: docs/operations/runbook.md#keywellsinkfailing
       - alert: KeywellSinkBehind
         expr: max by (job, sink) (keywell_sink_behind_revisions) > 1000
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: The sink {{ $labels.sink }} is {{ $value }} revisions behind.
-          runbook: docs/runbook.md#keywellsinkbehind
+          runbook: docs/operations/runbook.md#keywellsinkbehind
       - alert: KeywellSinkDeadLetters
         expr: max by (job, sink) (keywell_sink_dead_letters) > 0
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: The sink {{ $labels.sink }} has given up on {{ $value }} events.
-          runbook: docs/runbook.md#keywellsinkdeadletters
+          runbook: docs/operations/runbook.md#keywellsinkdeadletters
       - alert: KeywellTimersFailing
         expr: max by (job, kind) (keywell_timers_failing) > 0
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} timers of the kind {{ $labels.kind }} keep failing."
-          runbook: docs/runbook.md#keywelltimersfailing
+          runbook: docs/operations/runbook.md#keywelltimersfailing
       - alert: KeywellTimersBehind
         expr: max by (job, kind) (keywell_timers_due) > 100
         for: 15m
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} timers of the kind {{ $labels.kind }} are due and have not run."
-          runbook: docs/runbook.md#keywelltimersbehind
+          runbook: docs/operations/runbook.md#keywelltimersbehind
       - alert: KeywellConsumersFailed
         expr: max by (job) (keywell_consumers{state="failed"}) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} consumers of {{ $labels.job }} have refused their configuration."
-          runbook: docs/runbook.md#keywellconsumersfailed
+          runbook: docs/operations/runbook.md#keywellconsumersfailed
       - alert: KeywellBackupOld
         expr: time() - max by (job) (keywell_backup_timestamp_seconds) > 26 * 3600
         for: 30m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.job }} has no scheduled backup from the last 26 hours."
-          runbook: docs/runbook.md#keywellbackupold
+          runbook: docs/operations/runbook.md#keywellbackupold

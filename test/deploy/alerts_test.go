@@ -42,14 +42,14 @@ func TestPromtoolShowsEachAlertFiring(t *testing.T) {
 func TestEachAlertHasARunbookEntry(t *testing.T) {
 	t.Parallel()
 	entries := map[string]bool{}
-	for _, heading := range regexp.MustCompile(`(?m)^### (Keywell\w+)$`).FindAllStringSubmatch(read("../docs/runbook.md"), -1) {
+	for _, heading := range regexp.MustCompile(`(?m)^### (Keywell\w+)$`).FindAllStringSubmatch(read("../docs/operations/runbook.md"), -1) {
 		entries[heading[1]] = true
 	}
 	for _, r := range rules(t, "alerts.yaml") {
 		if !entries[r.Alert] {
 			t.Errorf("the runbook has no entry for %s", r.Alert)
 		}
-		if want := "docs/runbook.md#" + strings.ToLower(r.Alert); r.Annotations.Runbook != want {
+		if want := "docs/operations/runbook.md#" + strings.ToLower(r.Alert); r.Annotations.Runbook != want {
 			t.Errorf("%s links to %q, and not to %s", r.Alert, r.Annotations.Runbook, want)
 		}
 		delete(entries, r.Alert)

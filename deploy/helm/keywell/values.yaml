@@ -18,7 +18,7 @@ secrets:
 tlsSecret: ""
 insecureHTTP: false
 
-# The settings file: see docs/server.md. tlsSecret sets tls.certFile and tls.keyFile.
+# The settings file: see docs/operations/server.md. tlsSecret sets tls.certFile and tls.keyFile.
 settings: {}
 # Secrets whose keys become files in /etc/keywell/files/NAME/, for settings such
 # as signingKeyFile, or the sslrootcert of a database's URL.

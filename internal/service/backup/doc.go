@@ -1,3 +1,3 @@
 // Package backup copies a cluster's data into one sealed file, and back into an
-// empty database of either kind. docs/backup.md describes the file.
+// empty database of either kind. docs/operations/backup.md describes the file.
 package backup
