@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keywell-project/keywell/internal/server"
+	"github.com/keywell-project/keywell/internal/base/buildinfo"
 )
 
 func (a *app) version() *cobra.Command {
@@ -17,7 +17,7 @@ func (a *app) version() *cobra.Command {
 		Example: "  keywell version",
 		Args:    takes(),
 		RunE: func(*cobra.Command, []string) error {
-			version, platform := server.Version(), runtime.GOOS+"/"+runtime.GOARCH
+			version, platform := buildinfo.Version(), runtime.GOOS+"/"+runtime.GOARCH
 			return a.printf(map[string]string{"version": version, "go": runtime.Version(), "platform": platform},
 				"keywell %s (%s, %s)", version, runtime.Version(), platform)
 		},

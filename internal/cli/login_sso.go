@@ -17,7 +17,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/base/audience"
 )
 
 const providerTimeout = 15 * time.Second
@@ -90,7 +90,7 @@ func (a *app) deviceLogin(ctx context.Context, settings client.Settings, flags *
 		return ssoLogin{}, err
 	}
 	login := ssoLogin{TokenURL: config.Endpoint.TokenURL, ClientID: provider.ClientID, Audience: provider.Audience}
-	code, err := config.DeviceAuth(ctx, authn.AudienceOptions(login.ClientID, login.Audience)...)
+	code, err := config.DeviceAuth(ctx, audience.Options(login.ClientID, login.Audience)...)
 	if err != nil {
 		return login, providerError(err)
 	}
@@ -108,7 +108,7 @@ func (a *app) deviceLogin(ctx context.Context, settings client.Settings, flags *
 }
 
 func (l ssoLogin) with(token *oauth2.Token) ssoLogin {
-	l.Token, l.RefreshToken, l.RenewAt = authn.BearerOf(token, l.ClientID, l.Audience), token.RefreshToken, time.Time{}
+	l.Token, l.RefreshToken, l.RenewAt = audience.Bearer(token, l.ClientID, l.Audience), token.RefreshToken, time.Time{}
 	if !token.Expiry.IsZero() {
 		l.RenewAt = token.Expiry.Add(-time.Until(token.Expiry) / 10)
 	}

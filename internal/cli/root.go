@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/keywell-project/keywell/internal/server"
+	"github.com/keywell-project/keywell/internal/base/buildinfo"
 )
 
 // Main runs a command line, given without the program's name, and returns the
@@ -39,7 +39,7 @@ func (a *app) root() *cobra.Command {
   keywell config set --scope global db.pool=10 db.password=kvref://self/db/main
   keywell resolve --env prod --service billing`
 	root.SilenceErrors, root.SilenceUsage = true, true
-	root.Version = server.Version()
+	root.Version = buildinfo.Version()
 	root.SetVersionTemplate("keywell {{.Version}}\n")
 	root.SetFlagErrorFunc(flagError)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {

@@ -44,9 +44,7 @@ it, one is made and written to DIR/admin.token.`,
 
 // serveLogging is serve with a log of JSON on standard error.
 func (a *app) serveLogging(ctx context.Context, level slog.Level, settings server.Settings, start starter) error {
-	lines := &logBuffer{to: a.stderr}
-	defer lines.Flush()
-	logger := slog.New(slog.NewJSONHandler(lines, &slog.HandlerOptions{Level: level}))
+	logger := slog.New(slog.NewJSONHandler(a.stderr, &slog.HandlerOptions{Level: level}))
 	settings.Logger = logger
 	err := serve(ctx, settings, start, func(_ context.Context, node *server.Server) error {
 		logger.Info("serving", "url", node.URL(), "data", settings.DataDir)

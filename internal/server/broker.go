@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/external/redis"
 	"github.com/keywell-project/keywell/internal/service/broker"
 	"github.com/keywell-project/keywell/internal/service/metrics"
@@ -30,12 +31,12 @@ func StartBroker(ctx context.Context, settings Settings, upstream *client.Client
 }
 
 func (s *Server) startBroker(ctx context.Context, upstream *client.Client) (err error) {
-	if s.dir, err = holdDataDir(s.settings.DataDir); err != nil {
+	if s.dir, err = datadir.Hold(s.settings.DataDir); err != nil {
 		return err
 	}
-	s.onStop(s.dir.lock.Close)
+	s.onStop(s.dir.Close)
 	from := broker.AloneSettings{
-		Settings: s.settings.Broker, Server: upstream, Dir: s.dir.file(usesDir), Logger: s.settings.Logger, Now: s.settings.Now,
+		Settings: s.settings.Broker, Server: upstream, Dir: s.dir.File(datadir.Uses), Logger: s.settings.Logger, Now: s.settings.Now,
 	}
 	if s.settings.Redis != "" {
 		if from.Redis, err = redis.New(s.settings.Redis, s.settings.Logger); err != nil {

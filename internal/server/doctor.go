@@ -10,7 +10,9 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/core/rootkey"
 	"github.com/keywell-project/keywell/internal/core/store"
 	"github.com/keywell-project/keywell/internal/external/publish"
 	"github.com/keywell-project/keywell/internal/external/redis"
@@ -128,7 +130,7 @@ func (d *doctor) checkSettings(context.Context) Finding {
 
 func (d *doctor) checkDatabase(ctx context.Context) Finding {
 	const fix = "Check --database: the host, the password, and that it is the primary."
-	file := filepath.Join(d.DataDir, databaseFile)
+	file := filepath.Join(d.DataDir, datadir.Database)
 	if _, err := os.Stat(file); d.Database == "" && err != nil {
 		return warn("there is no SQLite database in the data directory",
 			"The server makes one at its first start. For PostgreSQL, give --database.")
@@ -168,20 +170,20 @@ func (d *doctor) checkReplica(ctx context.Context) Finding {
 
 func (d *doctor) checkKey(ctx context.Context) Finding {
 	given := d.RootKey != ""
-	if kept, err := os.ReadFile(filepath.Join(d.DataDir, devRootKeyFile)); !given && err == nil {
+	if kept, err := os.ReadFile(filepath.Join(d.DataDir, datadir.DevRootKey)); !given && err == nil {
 		d.RootKey = string(kept)
 	} else if d.RootKey == "" {
 		return fail(errors.New("none is given"),
 			"Set KEYWELL_ROOT_KEY or KEYWELL_ROOT_KEY_FILE. `keywell keygen` makes one for a new cluster.")
 	}
-	root, err := d.openRoot(ctx)
+	root, err := d.OpenRoot(ctx)
 	if err != nil {
 		return fail(err, "Give the key as `keywell keygen` printed it, and for a wrapped one the rootKeyService that wrapped it.")
 	}
 	if !d.founded {
 		return fine("it is well-formed, but was not matched with any data: see the database's check")
 	}
-	if err := checkRoot(ctx, d.db, root); err != nil {
+	if err := rootkey.Check(ctx, d.db, root); err != nil {
 		return fail(err, "After a rotation, give the new key, or both with a comma between.")
 	}
 	if !given {

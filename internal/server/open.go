@@ -1,14 +1,16 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/base/durable"
 	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/core/rootkey"
 	"github.com/keywell-project/keywell/internal/core/seal"
 	"github.com/keywell-project/keywell/internal/core/store"
 	"github.com/keywell-project/keywell/internal/service/admin"
@@ -16,24 +18,24 @@ import (
 
 func (s *Server) rootKey(ctx context.Context) (*seal.Root, error) {
 	if s.settings.RootKey != "" {
-		return s.settings.openRoot(ctx)
+		return s.settings.OpenRoot(ctx)
 	}
-	text, err := s.dir.keep(devRootKeyFile, func() (string, error) {
-		if _, err := os.Stat(s.dir.file(databaseFile)); err == nil {
+	text, err := s.dir.ReadOrCreate(datadir.DevRootKey, func() (string, error) {
+		if _, err := os.Stat(s.dir.File(datadir.Database)); err == nil {
 			return "", fmt.Errorf("%s has data but no %s: set KEYWELL_ROOT_KEY to the key that it was made with",
-				s.dir.path, devRootKeyFile)
+				s.dir.Path, datadir.DevRootKey)
 		}
 		return seal.NewRootText(), nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	return Settings{RootKey: text, RootKeyFile: s.dir.file(devRootKeyFile)}.openRoot(ctx)
+	return rootkey.Open(ctx, rootkey.Settings{Text: text, File: s.dir.File(datadir.DevRootKey)})
 }
 
 func (s *Server) openDatabase() (*store.DB, error) {
 	db, err := store.Open(store.Settings{
-		URL: s.settings.Database, ReplicaURL: s.settings.DatabaseReplica, Path: s.dir.file(databaseFile), Now: s.settings.Now,
+		URL: s.settings.Database, ReplicaURL: s.settings.DatabaseReplica, Path: s.dir.File(datadir.Database), Now: s.settings.Now,
 	})
 	if err == nil {
 		s.onStop(db.Close)
@@ -43,13 +45,18 @@ func (s *Server) openDatabase() (*store.DB, error) {
 
 // prepare makes the database ready to serve. With the wrong key it writes nothing.
 func (s *Server) prepare(ctx context.Context, db *store.DB, root *seal.Root) error {
-	if err := checkRoot(ctx, db, root); err != nil {
+	if err := rootkey.Check(ctx, db, root); err != nil {
 		return err
 	}
-	// A node that started in an outage has come for its own cluster. An empty
-	// database is one that is about to be restored.
-	if err := db.Empty(ctx); s.loaded && !errors.Is(err, store.ErrNotEmpty) {
-		return cmp.Or(err, errors.New("the database is empty"))
+	// A node that started from its checkpoint, in an outage, must not bootstrap a new
+	// cluster: an empty database is one that is about to be restored.
+	if s.loaded {
+		switch err := db.Empty(ctx); {
+		case err == nil:
+			return errors.New("the database is empty")
+		case !errors.Is(err, store.ErrNotEmpty):
+			return err
+		}
 	}
 	if err := db.Migrate(ctx); err != nil {
 		return err
@@ -61,23 +68,22 @@ func (s *Server) firstAdminToken() (string, error) {
 	if s.settings.AdminToken != "" {
 		return s.settings.AdminToken, nil
 	}
-	token, file := authn.NewTokenText(), AdminTokenFile(s.dir.path)
+	token, file := authn.NewTokenText(), AdminTokenFile(s.dir.Path)
 	if !s.settings.Dev {
 		s.settings.Logger.Info("made the first admin token: move the file to a safe place", "file", file)
 	}
 	return token, durable.WriteFile(file, []byte(token+"\n"))
 }
 
-func checkRoot(ctx context.Context, db *store.DB, root *seal.Root) error {
-	if migrated, err := db.HasSchema(ctx); err != nil || !migrated {
-		return err
-	}
-	keys, err := db.Keys(ctx, seal.OwnerShared)
-	if err != nil || len(keys) == 0 {
-		return err
-	}
-	if _, err = root.Unwrap(keys...); errors.Is(err, seal.ErrWrongRoot) {
-		return fmt.Errorf("%w: set KEYWELL_ROOT_KEY to the key that it was made with", err)
-	}
-	return err
+// OpenRoot opens the root keys that the settings give.
+func (s Settings) OpenRoot(ctx context.Context) (*seal.Root, error) {
+	return rootkey.Open(ctx, rootkey.Settings{Text: s.RootKey, File: s.RootKeyFile, Service: s.RootKeyService})
+}
+
+// AdminTokenFile is where a server writes the first admin token that it makes.
+func AdminTokenFile(dataDir string) string { return filepath.Join(dataDir, datadir.AdminToken) }
+
+// NewRootKey returns a new root key, wrapped if the file names a key service.
+func (f File) NewRootKey(ctx context.Context) (string, error) {
+	return rootkey.New(ctx, f.RootKeyService)
 }

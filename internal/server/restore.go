@@ -5,10 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/core/store"
 	"github.com/keywell-project/keywell/internal/service/backup"
 	"github.com/keywell-project/keywell/internal/service/secret"
@@ -19,7 +17,7 @@ func Verify(ctx context.Context, settings Settings, file backup.File) (backup.Ma
 	if settings.RootKey == "" {
 		return backup.Manifest{}, errors.New("KEYWELL_ROOT_KEY is not set: a backup opens only with the key of the server that made it")
 	}
-	root, err := settings.openRoot(ctx)
+	root, err := settings.OpenRoot(ctx)
 	if err != nil {
 		return backup.Manifest{}, err
 	}
@@ -44,7 +42,7 @@ func Restore(ctx context.Context, settings Settings, file backup.File, revokeTok
 	if to.DB, err = s.openDatabase(); err != nil {
 		return m, err
 	}
-	if to.Node, err = s.dir.node(); err != nil {
+	if to.Node, err = s.dir.Node(); err != nil {
 		return m, err
 	}
 	if revokeTokens {
@@ -56,21 +54,14 @@ func Restore(ctx context.Context, settings Settings, file backup.File, revokeTok
 	return m, err
 }
 
-// Missing is a restored version whose entry its vault does not have, or, with
-// Err, could not be asked for.
-type Missing struct {
-	store.KeptEntry
-	Err error
-}
-
 // MissingEntries asks the outside vaults for every entry that a restored
 // database needs. Those of versions that were removed since the backup are gone.
-func MissingEntries(ctx context.Context, settings Settings) (missing []Missing, err error) {
+func MissingEntries(ctx context.Context, settings Settings) ([]secret.MissingEntry, error) {
 	vaults, err := secret.OpenVaults(settings.Vaults)
 	if err != nil {
 		return nil, err
 	}
-	db, err := store.Open(store.Settings{URL: settings.Database, Path: filepath.Join(settings.DataDir, databaseFile)})
+	db, err := store.Open(store.Settings{URL: settings.Database, Path: filepath.Join(settings.DataDir, datadir.Database)})
 	if err != nil {
 		return nil, err
 	}
@@ -78,17 +69,5 @@ func MissingEntries(ctx context.Context, settings Settings) (missing []Missing, 
 	if err = errors.Join(err, db.Close()); err != nil {
 		return nil, err
 	}
-	all := make([]Missing, len(kept))
-	var asking errgroup.Group
-	asking.SetLimit(16)
-	for i, k := range kept {
-		asking.Go(func() error {
-			if has, err := vaults.Has(ctx, k.Vault, k.Entry); !has {
-				all[i] = Missing{k, err}
-			}
-			return nil
-		})
-	}
-	err = asking.Wait()
-	return slices.DeleteFunc(all, func(m Missing) bool { return m.Entry == "" }), err
+	return vaults.MissingEntries(ctx, kept), nil
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/core/store"
 )
 
@@ -20,16 +21,16 @@ type Migration struct {
 func MigrateSchema(ctx context.Context, settings Settings) (m Migration, err error) {
 	s := &Server{settings: settings}
 	defer func() { err = errors.Join(err, s.Stop()) }()
-	from := store.Settings{URL: settings.Database, Path: filepath.Join(settings.DataDir, databaseFile)}
+	from := store.Settings{URL: settings.Database, Path: filepath.Join(settings.DataDir, datadir.Database)}
 	if from.URL == "" {
 		// A mistyped directory must not become a new database that is up to date.
 		if _, err := os.Stat(from.Path); err != nil {
 			return m, fmt.Errorf("--data must name the directory of a server on SQLite: %w", err)
 		}
-		if s.dir, err = holdDataDir(settings.DataDir); err != nil {
+		if s.dir, err = datadir.Hold(settings.DataDir); err != nil {
 			return m, err
 		}
-		s.onStop(s.dir.lock.Close)
+		s.onStop(s.dir.Close)
 	}
 	db, err := store.Open(from)
 	if err != nil {

@@ -6,12 +6,13 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/keywell-project/keywell/internal/base/buildinfo"
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/base/telemetry"
 	"github.com/keywell-project/keywell/internal/core/authn"
 	"github.com/keywell-project/keywell/internal/core/seal"
@@ -26,7 +27,7 @@ const stopTimeout = 10 * time.Second
 // Server is a running node.
 type Server struct {
 	settings  Settings
-	dir       *dataDir
+	dir       *datadir.Dir
 	listener  net.Listener
 	tls       *authn.TLS       // nil without TLS
 	console   *console.Console // nil in a broker
@@ -37,21 +38,6 @@ type Server struct {
 	failed   chan error
 	// undo has a step for each part that was started, to be run in reverse.
 	undo []func() error
-}
-
-// release is set by the linker, in `make dist`.
-var release string
-
-// Version is that of the release, or else what the Go toolchain derived from the
-// tag or the commit.
-func Version() string {
-	if release != "" {
-		return release
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }
 
 // Start returns once the node serves. ctx bounds only the start.
@@ -109,10 +95,10 @@ func (s *Server) run(loop func(context.Context)) {
 
 // holdData takes the data directory, and returns the root key.
 func (s *Server) holdData(ctx context.Context) (_ *seal.Root, err error) {
-	if s.dir, err = holdDataDir(s.settings.DataDir); err != nil {
+	if s.dir, err = datadir.Hold(s.settings.DataDir); err != nil {
 		return nil, err
 	}
-	s.onStop(s.dir.lock.Close)
+	s.onStop(s.dir.Close)
 	return s.rootKey(ctx)
 }
 
@@ -140,7 +126,8 @@ func (s *Server) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if s.telemetry, err = telemetry.New(ctx, s.settings.Telemetry, s.settings.Logger, core.committer.Node(), Version()); err != nil {
+	s.telemetry, err = telemetry.New(ctx, s.settings.Telemetry, s.settings.Logger, core.committer.Node(), buildinfo.Version())
+	if err != nil {
 		return err
 	}
 	s.onStop(s.telemetry.Close)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/keywell-project/keywell/internal/base/buildinfo"
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/core/jobs"
 	"github.com/keywell-project/keywell/internal/external/redis"
 	"github.com/keywell-project/keywell/internal/service/admin"
@@ -47,7 +49,7 @@ func (s *Server) newServices(ctx context.Context, c core, o outside) (services h
 		return services, err
 	}
 	services.Metrics = metrics.New(s.telemetry.Registry, metrics.Sources{
-		Committer: committer, Audit: c.audit, TLS: s.tls, Redis: o.redis, Version: Version(),
+		Committer: committer, Audit: c.audit, TLS: s.tls, Redis: o.redis, Version: buildinfo.Version(),
 		Secrets: services.Secrets, Config: services.Config, Hub: services.Hub, Sinks: services.Sinks,
 	})
 	return services, nil
@@ -56,7 +58,7 @@ func (s *Server) newServices(ctx context.Context, c core, o outside) (services h
 // runLoops starts the background work of a node. It stops in the reverse order. link is nil without Redis.
 func (s *Server) runLoops(c core, services httpapi.Services, link *redis.Link) {
 	logger, committer := s.settings.Logger, c.committer
-	outages := maintenance.NewOutages(committer, logger, s.dir.file(modesFile))
+	outages := maintenance.NewOutages(committer, logger, s.dir.File(datadir.Modes))
 	if link != nil {
 		s.run(func(ctx context.Context) { link.Run(ctx, committer.State.Wake) })
 	}
@@ -73,7 +75,7 @@ func (s *Server) runLoops(c core, services httpapi.Services, link *redis.Link) {
 	s.run(c.audit.Run)
 	s.run(committer.Summarize)
 	s.run(outages.Run)
-	s.run(func(ctx context.Context) { services.Admin.Report(ctx, Version()) })
+	s.run(func(ctx context.Context) { services.Admin.Report(ctx, buildinfo.Version()) })
 	s.run(services.Sinks.Run)
 	s.run(services.Hub.Run)
 	s.run(func(ctx context.Context) { services.Hub.Steer(ctx, logger) })

@@ -170,7 +170,16 @@ func (f File) check() error {
 	if b := f.Broker; b.CacheFor < 0 || b.ServeStaleFor != nil && *b.ServeStaleFor < 0 {
 		return errors.New("the durations in broker must not be negative")
 	}
-	return cmp.Or(middleware.CheckOrigins(f.AllowedOrigins), f.Telemetry.Check(), f.Backups.Check(), f.Snapshots.Check())
+	if err := middleware.CheckOrigins(f.AllowedOrigins); err != nil {
+		return err
+	}
+	if err := f.Telemetry.Check(); err != nil {
+		return err
+	}
+	if err := f.Backups.Check(); err != nil {
+		return err
+	}
+	return f.Snapshots.Check()
 }
 
 // completeListener is the part of complete that a broker needs too.
@@ -214,8 +223,8 @@ func (s *Settings) complete() error {
 	case s.DatabaseReplica != "" && s.Database == "":
 		return errors.New("--database-replica needs --database")
 	case s.RootKey == "" && !s.Dev:
-		return errors.New(
-			"KEYWELL_ROOT_KEY is not set: make a key with `keywell keygen`, and keep it safe, for the data is lost without it")
+		return errors.New("KEYWELL_ROOT_KEY is not set: make a key with `keywell keygen`, and keep it safe, " +
+			"for the data is lost without it")
 	case s.AdminToken != "" && !validToken.MatchString(s.AdminToken):
 		return fmt.Errorf("KEYWELL_ADMIN_TOKEN must have %d characters or more, all printable ASCII and none a space", minAdminToken)
 	}

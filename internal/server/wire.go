@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 
+	"github.com/keywell-project/keywell/internal/base/datadir"
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/audit"
 	"github.com/keywell-project/keywell/internal/core/authn"
@@ -54,7 +55,7 @@ func (s *Server) openIdentities(ctx context.Context, root *seal.Root) (oidc *aut
 	if err := s.openTLS(ctx); err != nil {
 		return nil, err
 	}
-	if oidc, err = authn.NewOIDC(s.settings.OIDC, s.dir.path, root, s.settings.Logger); err == nil {
+	if oidc, err = authn.NewOIDC(s.settings.OIDC, s.dir.Path, root, s.settings.Logger); err == nil {
 		s.run(oidc.Run)
 	}
 	return oidc, err
@@ -73,19 +74,19 @@ func (s *Server) openCore(ctx context.Context, db *store.DB, root *seal.Root, oi
 	from := state.Settings{DB: db, Root: root, Logger: s.settings.Logger, ServeStaleFor: *s.settings.ServeStaleFor}
 	from.Prepare = func(ctx context.Context) error { return s.prepare(ctx, db, root) }
 	if s.settings.Database != "" {
-		from.CheckpointDir = s.dir.path
+		from.CheckpointDir = s.dir.Path
 	}
 	current, err := state.Load(ctx, from)
 	if err != nil {
 		return core{}, err
 	}
 	s.loaded = true
-	node, err := s.dir.node()
+	node, err := s.dir.Node()
 	if err != nil {
 		return core{}, err
 	}
 	auditLog, err := audit.Open(audit.Settings{
-		Options: s.settings.Audit, Dir: s.dir.file(journalDir), Node: node,
+		Options: s.settings.Audit, Dir: s.dir.File(datadir.Journal), Node: node,
 		DB: db, State: current, Logger: s.settings.Logger, Now: s.settings.Now,
 	})
 	if err != nil {

@@ -4,34 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"strings"
 	"time"
 
 	"golang.org/x/oauth2"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/audience"
 )
 
 const loginTimeout = 15 * time.Second
-
-// AudienceOptions ask a provider for a token with an audience, in both of the usual ways.
-func AudienceOptions(clientID, audience string) (options []oauth2.AuthCodeOption) {
-	if audience != "" && audience != clientID {
-		options = append(options, oauth2.SetAuthURLParam("audience", audience))
-	}
-	if strings.HasPrefix(audience, "https://") || strings.HasPrefix(audience, "urn:") {
-		options = append(options, oauth2.SetAuthURLParam("resource", audience))
-	}
-	return options
-}
-
-// BearerOf returns the JWT to send. The one whose audience is the client itself is the ID token.
-func BearerOf(token *oauth2.Token, clientID, audience string) string {
-	if id, _ := token.Extra("id_token").(string); id != "" && audience == clientID {
-		return id
-	}
-	return token.AccessToken
-}
 
 // Login is one person's sign-in through a browser, by authorization code with PKCE.
 // Whoever begins it keeps it until the provider sends the browser back.
@@ -66,7 +47,7 @@ func (o *OIDC) Begin(ctx context.Context, l Login) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return config.AuthCodeURL(l.State, append(AudienceOptions(p.ClientID, p.Audience), oauth2.S256ChallengeOption(l.Verifier))...), nil
+	return config.AuthCodeURL(l.State, append(audience.Options(p.ClientID, p.Audience), oauth2.S256ChallengeOption(l.Verifier))...), nil
 }
 
 // Finish exchanges the provider's code for a JWT, which is yet to be verified.
@@ -78,11 +59,11 @@ func (o *OIDC) Finish(ctx context.Context, l Login, code string) (string, error)
 		return "", err
 	}
 	token, err := config.Exchange(context.WithValue(ctx, oauth2.HTTPClient, p.http), code,
-		append(AudienceOptions(p.ClientID, p.Audience), oauth2.VerifierOption(l.Verifier))...)
+		append(audience.Options(p.ClientID, p.Audience), oauth2.VerifierOption(l.Verifier))...)
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok && refusal.ErrorCode != "" {
 		return "", api.Errorf(api.CodeUnauthenticated, "the provider refused: %s", cmp.Or(refusal.ErrorDescription, refusal.ErrorCode))
 	} else if err != nil {
 		return "", api.Errorf(api.CodeUpstream, "the provider %s gave no token", l.Issuer)
 	}
-	return BearerOf(token, p.ClientID, p.Audience), nil
+	return audience.Bearer(token, p.ClientID, p.Audience), nil
 }
