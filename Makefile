@@ -1,21 +1,41 @@
 GOLANGCI_LINT_VERSION := v2.15.0
-GOLANGCI_LINT := .tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
+GOLANGCI_LINT := $(CURDIR)/.tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: build test lint dist fixtures bench
+# Every target, and every test that builds the program, compiles as a release
+# does. So they share one build cache.
+export CGO_ENABLED := 0
+export GOFLAGS := $(filter-out -trimpath,$(shell go env GOFLAGS)) -trimpath
+
+# The linters run go vet.
+GO_TEST := go test -vet=off
+
+.PHONY: build test test-race test-integration test-compat lint dist fixtures bench
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o bin/keywell ./cmd/keywell
+	go build -o bin/ ./cmd/...
 
-# With build first, the tests of a release find its packages compiled.
-test: build
+# Go and SQLite alone. The tests in test/ build the program, which Go cannot
+# see, so their results are not reused. TESTFLAGS go to go test, in every tier.
+test:
+	$(GO_TEST) $(TESTFLAGS) ./...
+	cd test && $(GO_TEST) -count 1 $(TESTFLAGS) ./...
+
+test-race:
+	scripts/install-test-servers gcc
+	CGO_ENABLED=1 $(GO_TEST) -race $(TESTFLAGS) ./internal/...
+
+# PostgreSQL, Redis, the brokers and other outside servers, and faults.
+test-integration:
 	scripts/install-test-servers
-	scripts/install-test-servers chromium
-	scripts/install-test-servers curl git openssl
-	scripts/install-test-servers prometheus systemd-analyze
-	scripts/install-deploy-tools
 	scripts/install-kafka
 	scripts/install-moto
 	scripts/install-npm-tools oidc-provider
+	scripts/test-tier integration $(TESTFLAGS)
+
+# Other projects' clients, the SDKs, the browser, packaging and the manual's commands.
+test-compat:
+	scripts/install-test-servers initdb redis-server chromium curl git openssl prometheus systemd-analyze
+	scripts/install-deploy-tools
 	scripts/install-vault-clients
 	scripts/install-spring-client
 	scripts/install-syft
@@ -23,18 +43,20 @@ test: build
 	scripts/install-npm-tools console-tools
 	scripts/install-python-sdk
 	scripts/install-typescript-sdk
-	go test -timeout 20m ./...
+	scripts/test-tier compat $(TESTFLAGS)
 
 lint: $(GOLANGCI_LINT)
-	$(GOLANGCI_LINT) run
+	$(GOLANGCI_LINT) run --build-tags integration,compat
+	cd test && $(GOLANGCI_LINT) run --build-tags integration,compat --config ../.golangci.yml
 	scripts/lint-proto
 	scripts/lint-api
 	scripts/lint-python
 	scripts/lint-typescript
 	scripts/lint-console
 	go mod tidy -diff
-	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build -trimpath ./...
-	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build -trimpath ./...
+	go -C test mod tidy -diff
+	GOOS=windows GOARCH=amd64 go build ./...
+	GOOS=darwin GOARCH=arm64 go build ./...
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 dist:
@@ -44,15 +66,14 @@ dist:
 # Writes the test data of the current stored format.
 fixtures:
 	scripts/install-test-servers initdb
-	CI=true go test ./test/storedformat -count 1 -run WrittenNow -write
+	cd test && $(GO_TEST) -tags integration ./storedformat -count 1 -run WrittenNow -write
 
-# BENCH picks benchmarks by name. Their data goes to /var/tmp, because /tmp may
-# be memory. The server that they build is compiled as a release is.
+# BENCH picks benchmarks by name. Their data goes to /var/tmp, because /tmp may be memory.
 BENCH ?= .
 bench:
 	scripts/install-test-servers
 	scripts/install-test-servers etcd
-	TMPDIR=/var/tmp CGO_ENABLED=0 GOFLAGS=-trimpath go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h $(BENCHFLAGS)
+	cd test && TMPDIR=/var/tmp $(GO_TEST) -tags integration ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h $(BENCHFLAGS)
 
 $(GOLANGCI_LINT):
-	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

@@ -6,29 +6,11 @@ import (
 	"testing"
 
 	"github.com/keywell-project/keywell/internal/core/store"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func migratedFrom(version int) string {
 	return fmt.Sprintf("^Migrated the schema from version %d to %d.$", version, store.SchemaVersion)
-}
-
-func TestMigrateSchemaPreparesPostgreSQLWithoutAKey(t *testing.T) {
-	t.Parallel()
-	postgres := daemontest.Postgres(t)
-	u := newUser(t, "KEYWELL_DATABASE="+postgres.URL)
-	wantMatch(t, u.succeeds("migrate", "schema"), migratedFrom(0))
-
-	s := servertest.Start(t, servertest.On(postgres.URL))
-	wantMatch(t, u.succeeds("migrate", "schema"), "already")
-	s.Put("db", `{"password":"hunter2"}`)
-	s.Stop()
-
-	postgres.Exec("INSERT INTO keywell_schema (version_id, is_applied) VALUES (1000, true)")
-	u.fails(1, "run a newer keywell", "migrate", "schema")
-	postgres.Stop()
-	u.fails(1, "database", "migrate", "schema")
 }
 
 func TestMigrateSchemaUpgradesSQLiteThatNoServerHolds(t *testing.T) {

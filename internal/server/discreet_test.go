@@ -11,13 +11,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redis/rueidis"
-
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/server"
 	"github.com/keywell-project/keywell/internal/service/secret"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 	"github.com/keywell-project/keywell/internal/testkit/vaulttest"
 )
@@ -99,69 +96,63 @@ func exercise(t *testing.T, s *Server, corp *vaulttest.FakeVault) (seen map[stri
 	return seen, token
 }
 
-func TestPromiseDiscreet_NoMarkerShowsAnywhere(t *testing.T) {
-	for _, database := range []string{"SQLite", "PostgreSQL"} {
-		t.Run(database, func(t *testing.T) {
-			var log bytes.Buffer
-			var db *daemontest.PostgresServer
-			hook, redisAddr, corp := NewHook(t, "ops"), daemontest.Redis(t), vaulttest.Fake(t, "corp")
-			collector := NewCollector(t)
-			s := Start(t, hook.Add, collector.Add, AllowLoopback, func(s *server.Settings) {
-				s.Telemetry.SampleRatio = new(1.0)
-				s.Logger, s.Redis = slog.New(slog.NewJSONHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug})), "redis://"+redisAddr
-				s.Vaults = []secret.VaultSettings{{Settings: corp.Settings, Grants: map[string][]string{"default": {"legacy/"}}}}
-				if database == "PostgreSQL" {
-					db = daemontest.Postgres(t)
-					s.Database = db.URL
-				}
-			})
-			Eventually(t, "Redis is in use", func() bool { return s.Metric("keywell_redis_connected") == 1 })
-			seen, token := exercise(t, s, corp)
-			seen["the webhook"], seen["Redis"] = fmt.Sprint(hook.Await(s.Revision())), redisEntries(t, redisAddr)
-			for path, content := range files(t, s.Settings.DataDir) {
-				seen[path+" of the running node"] = content
-			}
-			s.Stop()
-			maps.Copy(seen, files(t, s.Settings.DataDir))
-			seen["the log"], seen["the traces"] = log.String(), fmt.Sprint(collector.Spans())
-			if !strings.Contains(seen["the traces"], "secret.put") {
-				t.Error("the search does not see into the traces")
-			}
-			if db != nil {
-				db.Stop()
-				maps.Copy(seen, files(t, db.Dir))
-			}
+func TestPromiseDiscreet_NoMarkerShowsAnywhere(t *testing.T) { searchForMarkers(t, outsideStores{}) }
 
-			sawInside := false
-			private := []string{
-				vaulttest.Token, secretMarker, settingMarker, token, s.Settings.AdminToken, s.Settings.RootKey,
-				string(Must(base64.StdEncoding.DecodeString(s.Settings.RootKey))),
-			}
-			for where, content := range seen {
-				sawInside = sawInside || (strings.HasSuffix(where, ".db") || strings.Contains(where, "/base/")) &&
-					strings.Contains(content, "env=broken")
-				for _, text := range private {
-					if strings.Contains(content, text) || strings.Contains(content, hex.EncodeToString([]byte(text))) {
-						t.Errorf("%s holds %q", where, text)
-					}
-				}
-			}
-			if !sawInside {
-				t.Error("the search does not see into the database")
-			}
-		})
-	}
+// outsideStores are the servers that a node keeps data in. The zero value is a node on SQLite alone.
+type outsideStores struct {
+	database, redis string
+	// redisEntries returns all that Redis holds.
+	redisEntries func() string
+	// stopDatabase returns the directory of the database's files.
+	stopDatabase func() string
 }
 
-func redisEntries(t *testing.T, addr string) (all string) {
-	redis := Must(rueidis.NewClient(rueidis.ClientOption{InitAddress: []string{addr}}))
-	defer redis.Close()
-	Eventually(t, "Redis has an entry", func() bool {
-		for _, key := range Must(redis.Do(t.Context(), redis.B().Keys().Pattern("*").Build()).AsStrSlice()) {
-			value, _ := redis.Do(t.Context(), redis.B().Get().Key(key).Build()).ToString()
-			all += key + value
-		}
-		return all != ""
+func searchForMarkers(t *testing.T, outside outsideStores) {
+	var log bytes.Buffer
+	hook, corp := NewHook(t, "ops"), vaulttest.Fake(t, "corp")
+	collector := NewCollector(t)
+	s := Start(t, hook.Add, collector.Add, AllowLoopback, func(s *server.Settings) {
+		s.Telemetry.SampleRatio = new(1.0)
+		s.Database, s.Redis = outside.database, outside.redis
+		s.Logger = slog.New(slog.NewJSONHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
+		s.Vaults = []secret.VaultSettings{{Settings: corp.Settings, Grants: map[string][]string{"default": {"legacy/"}}}}
 	})
-	return all
+	if outside.redis != "" {
+		Eventually(t, "Redis is in use", func() bool { return s.Metric("keywell_redis_connected") == 1 })
+	}
+	seen, token := exercise(t, s, corp)
+	seen["the webhook"] = fmt.Sprint(hook.Await(s.Revision()))
+	if outside.redis != "" {
+		seen["Redis"] = outside.redisEntries()
+	}
+	for path, content := range files(t, s.Settings.DataDir) {
+		seen[path+" of the running node"] = content
+	}
+	s.Stop()
+	maps.Copy(seen, files(t, s.Settings.DataDir))
+	seen["the log"], seen["the traces"] = log.String(), fmt.Sprint(collector.Spans())
+	if !strings.Contains(seen["the traces"], "secret.put") {
+		t.Error("the search does not see into the traces")
+	}
+	if outside.database != "" {
+		maps.Copy(seen, files(t, outside.stopDatabase()))
+	}
+
+	sawInside := false
+	private := []string{
+		vaulttest.Token, secretMarker, settingMarker, token, s.Settings.AdminToken, s.Settings.RootKey,
+		string(Must(base64.StdEncoding.DecodeString(s.Settings.RootKey))),
+	}
+	for where, content := range seen {
+		sawInside = sawInside || (strings.HasSuffix(where, ".db") || strings.Contains(where, "/base/")) &&
+			strings.Contains(content, "env=broken")
+		for _, text := range private {
+			if strings.Contains(content, text) || strings.Contains(content, hex.EncodeToString([]byte(text))) {
+				t.Errorf("%s holds %q", where, text)
+			}
+		}
+	}
+	if !sawInside {
+		t.Error("the search does not see into the database")
+	}
 }

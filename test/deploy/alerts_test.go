@@ -1,3 +1,5 @@
+//go:build compat
+
 package deploy_test
 
 import (
@@ -18,7 +20,7 @@ type rule struct {
 func rules(t *testing.T, file string) (all []rule) {
 	t.Helper()
 	var parsed struct{ Groups []struct{ Rules []rule } }
-	WantCode(t, yaml.Unmarshal([]byte(read("prometheus/"+file)), &parsed), "")
+	WantCode(t, yaml.Unmarshal([]byte(read(deployDir+"prometheus/"+file)), &parsed), "")
 	for _, group := range parsed.Groups {
 		all = append(all, group.Rules...)
 	}
@@ -30,19 +32,19 @@ func rules(t *testing.T, file string) (all []rule) {
 
 func TestPromtoolShowsEachAlertFiring(t *testing.T) {
 	t.Parallel()
-	cases := read("prometheus/alerts_test.yaml")
+	cases := read(deployDir + "prometheus/alerts_test.yaml")
 	for _, r := range rules(t, "alerts.yaml") {
 		if !strings.Contains(cases, `- {labels: '{alertname="`+r.Alert+`"}', value: 1}`) {
 			t.Errorf("no case of alerts_test.yaml expects %s to fire", r.Alert)
 		}
 	}
-	succeed(t, tool(t, "promtool", "test", "rules", "prometheus/alerts_test.yaml"))
+	succeed(t, tool(t, "promtool", "test", "rules", deployDir+"prometheus/alerts_test.yaml"))
 }
 
 func TestEachAlertHasARunbookEntry(t *testing.T) {
 	t.Parallel()
 	entries := map[string]bool{}
-	for _, heading := range regexp.MustCompile(`(?m)^### (Keywell\w+)$`).FindAllStringSubmatch(read("../docs/operations/runbook.md"), -1) {
+	for _, heading := range regexp.MustCompile(`(?m)^### (Keywell\w+)$`).FindAllStringSubmatch(read("../../docs/operations/runbook.md"), -1) {
 		entries[heading[1]] = true
 	}
 	for _, r := range rules(t, "alerts.yaml") {

@@ -1,3 +1,5 @@
+//go:build compat
+
 package deploy_test
 
 import (
@@ -25,7 +27,7 @@ import (
 )
 
 const (
-	chart       = "helm/keywell"
+	chart       = deployDir + "helm/keywell"
 	development = chart + "/values-development.yaml"
 	production  = chart + "/values-production.yaml"
 )
@@ -55,7 +57,7 @@ func TestAServerRunsAsTheChartRendersIt(t *testing.T) {
 	for _, file := range Must(filepath.Glob(chart + "/values-*.yaml")) {
 		cases[filepath.Base(file)] = []string{"-f", file}
 	}
-	binary, postgres, redis := keywellBinary(t), daemontest.Postgres(t), daemontest.Redis(t)
+	binary, postgres, redis := Build(t), daemontest.Postgres(t), daemontest.Redis(t)
 	for name, values := range cases {
 		t.Run(name, func(t *testing.T) {
 			objects := render(t, append(values, "--set", "drainSeconds=1")...)

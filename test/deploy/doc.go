@@ -1,3 +1,3 @@
 // Package deploy has no code. Its tests run the chart, the Compose file, the
-// systemd unit, the alerts and the dashboard beside it against real servers.
+// systemd unit, the alerts and the dashboard in deploy/ against real servers.
 package deploy

@@ -1,3 +1,5 @@
+//go:build compat
+
 package deploy_test
 
 import (
@@ -19,7 +21,8 @@ import (
 func TestAServerRunsAsComposeDescribesIt(t *testing.T) {
 	t.Parallel()
 	compose := func(variables string) *exec.Cmd {
-		return tool(t, "docker-compose", "--env-file", write(t, filepath.Join(t.TempDir(), "env"), variables), "config", "--format", "json")
+		return tool(t, "docker-compose", "--file", deployDir+"compose.yaml",
+			"--env-file", write(t, filepath.Join(t.TempDir(), "env"), variables), "config", "--format", "json")
 	}
 	token := authn.NewTokenText()
 	keyless := "KEYWELL_ADMIN_TOKEN=" + token + "\nPOSTGRES_PASSWORD=one\nREDIS_PASSWORD=two\n"
@@ -50,7 +53,7 @@ func TestAServerRunsAsComposeDescribesIt(t *testing.T) {
 
 	here := strings.NewReplacer(node.Volumes[0].Target, t.TempDir(), ":7450", addr, ":7451", metrics, "postgres:5432", postgres.Addr,
 		"redis:6379", redis).Replace
-	cmd := exec.Command(keywellBinary(t), strings.Split(here(strings.Join(node.Command, "\n")), "\n")...)
+	cmd := exec.Command(Build(t), strings.Split(here(strings.Join(node.Command, "\n")), "\n")...)
 	cmd.Env = Environ(t)
 	for name, value := range node.Environment {
 		cmd.Env = append(cmd.Env, name+"="+here(value))
@@ -65,8 +68,8 @@ func TestAServerRunsAsComposeDescribesIt(t *testing.T) {
 func TestTheSystemdUnitIsValidHardenedAndStartsAServer(t *testing.T) {
 	t.Parallel()
 	etc, data, addr := t.TempDir(), t.TempDir(), daemontest.FreeAddr(t)
-	unit := strings.NewReplacer("/usr/local/bin/keywell", keywellBinary(t), "/etc/keywell", etc, "/var/lib/keywell",
-		data).Replace(read("systemd/keywell.service"))
+	unit := strings.NewReplacer("/usr/local/bin/keywell", Build(t), "/etc/keywell", etc, "/var/lib/keywell",
+		data).Replace(read(deployDir + "systemd/keywell.service"))
 	file := write(t, filepath.Join(t.TempDir(), "keywell.service"), unit)
 	// An unknown setting is only a warning, so any line about this unit counts.
 	if output, err := tool(t, "systemd-analyze", "verify", file).CombinedOutput(); err != nil ||

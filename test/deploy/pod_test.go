@@ -1,3 +1,5 @@
+//go:build compat
+
 package deploy_test
 
 import (

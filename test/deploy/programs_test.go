@@ -1,3 +1,5 @@
+//go:build compat
+
 package deploy_test
 
 import (
@@ -7,7 +9,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"sync"
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
@@ -16,28 +17,13 @@ import (
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
-var built struct {
-	sync.Mutex
-	path string
-}
-
-// keywellBinary builds the program once, for the tests run together and would
-// otherwise each write it while another starts it.
-func keywellBinary(t *testing.T) string {
-	t.Helper()
-	built.Lock()
-	defer built.Unlock()
-	if built.path == "" {
-		built.path = Build(t)
-	}
-	return built.path
-}
+const deployDir = "../../deploy/"
 
 // tool returns a command of a program on PATH, or of one that
 // scripts/install-deploy-tools has installed.
 func tool(t *testing.T, program string, args ...string) *exec.Cmd {
 	t.Helper()
-	cmd := exec.Command(daemontest.Find(t, program, Must(filepath.Abs("../.tools/deploy/bin"))), args...)
+	cmd := exec.Command(daemontest.Find(t, program, Must(filepath.Abs("../../.tools/deploy/bin"))), args...)
 	cmd.Env = Environ(t)
 	return cmd
 }

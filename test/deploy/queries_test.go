@@ -1,3 +1,5 @@
+//go:build compat
+
 package deploy_test
 
 import (
@@ -27,7 +29,7 @@ func scrape(t *testing.T, node string) prometheus {
 global: {scrape_interval: 1s, evaluation_interval: 1s}
 rule_files: [%q, %q]
 scrape_configs: [{job_name: keywell, static_configs: [{targets: [%q]}]}]
-`, Must(filepath.Abs("prometheus/records.yaml")), Must(filepath.Abs("prometheus/alerts.yaml")), node))
+`, Must(filepath.Abs(deployDir+"prometheus/records.yaml")), Must(filepath.Abs(deployDir+"prometheus/alerts.yaml")), node))
 	process := daemontest.Start(t,
 		tool(t, "prometheus", "--config.file", settings, "--storage.tsdb.path", dir, "--web.listen-address", addr))
 	p := prometheus("http://" + addr)
@@ -136,7 +138,7 @@ func TestEveryQueryNamesWhatARealPrometheusScrapes(t *testing.T) {
 			Targets     []struct{ Expr, LegendFormat string }
 		}
 	}
-	text := read("grafana/keywell.json")
+	text := read(deployDir + "grafana/keywell.json")
 	variables := strings.NewReplacer("$job", "keywell", "$__rate_interval", "1m", "$__range", "6h")
 	WantCode(t, json.Unmarshal([]byte(variables.Replace(text)), &dashboard), "")
 	for _, panel := range dashboard.Panels {

@@ -1,3 +1,5 @@
+//go:build compat
+
 package deploy_test
 
 import (
@@ -25,7 +27,7 @@ func busyNode(t *testing.T) string {
 		s.Backups.To = t.TempDir()
 		s.Broker.AllowNetworks = []string{"127.0.0.0/8"}
 	})
-	binary := keywellBinary(t)
+	binary := Build(t)
 	keywell := func(line string) *exec.Cmd {
 		cmd := exec.Command(binary, strings.Fields(line)...)
 		cmd.Env = append(Environ(t), "KEYWELL_ADDR="+s.URL, "KEYWELL_TOKEN="+s.Settings.AdminToken, "KEYWELL_CA_FILE="+authority.CertFile)

@@ -1,4 +1,4 @@
-//go:build linux
+//go:build compat && linux
 
 package e2e_test
 

@@ -1,4 +1,4 @@
-//go:build unix
+//go:build compat && unix
 
 package manual_test
 

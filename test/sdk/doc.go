@@ -1,4 +1,4 @@
-// Package scenarios holds every SDK to one behaviour. Its tests run each
+// Package sdk holds every SDK to one behaviour. Its tests run each
 // scenario against a real server and a probe: a small program that follows a
 // live configuration with one SDK. An SDK joins with a test file of its own,
 // which passes the command of its probe to runScenarios.
@@ -34,4 +34,4 @@
 //	{"event": "state", "revision": 7, "values": {"db.pool": 10}, "printed": "…"}
 //
 // At the end of its input the probe closes the configuration and exits with 0.
-package scenarios
+package sdk

@@ -1,4 +1,6 @@
-package scenarios
+//go:build compat
+
+package sdk
 
 import (
 	"os/exec"
@@ -20,14 +22,14 @@ func TestPython(t *testing.T) {
 	for _, mode := range []string{"sync", "asyncio"} {
 		t.Run(mode, func(t *testing.T) {
 			// -I keeps everything but the installed wheel off the path.
-			runScenarios(t, func() *exec.Cmd { return exec.Command(program, "-I", "../python/tests/probe.py", mode) })
+			runScenarios(t, func() *exec.Cmd { return exec.Command(program, "-I", "../../sdk/python/tests/probe.py", mode) })
 		})
 	}
 }
 
 // The Python SDK's own tests, of what no other SDK shares, get a server with TLS.
 func TestPythonPackage(t *testing.T) {
-	cmd := exec.CommandContext(t.Context(), python(t), "-I", "-B", "-X", "dev", "-m", "unittest", "discover", "-s", "../python/tests")
+	cmd := exec.CommandContext(t.Context(), python(t), "-I", "-B", "-X", "dev", "-m", "unittest", "discover", "-s", "../../sdk/python/tests")
 	authority := NewAuthority(t, "example.org")
 	s := Start(t, authority.Secure)
 	s.LetRead("reader", "", "spiffe://example.org/reader", "**")

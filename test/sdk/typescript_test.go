@@ -1,4 +1,6 @@
-package scenarios
+//go:build compat
+
+package sdk
 
 import (
 	"os"
@@ -12,7 +14,7 @@ import (
 // The probe runs in a clean directory into which the npm tarball was installed.
 func TestTypeScript(t *testing.T) {
 	node, installed := daemontest.Find(t, "node"), daemontest.TypeScriptSDK(t)
-	probe := string(Must(os.ReadFile("../typescript/test/probe.js")))
+	probe := string(Must(os.ReadFile("../../sdk/typescript/test/probe.js")))
 	runScenarios(t, func() *exec.Cmd {
 		cmd := exec.Command(node, "--input-type=module", "--eval", probe)
 		cmd.Dir = installed

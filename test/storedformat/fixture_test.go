@@ -17,11 +17,6 @@ import (
 // firstFormat is the oldest schema version that a server has served from.
 const firstFormat = 2
 
-const (
-	sqlite   = "sqlite"
-	postgres = "postgres"
-)
-
 // The files of a fixture. Only that of PostgreSQL has a dump.
 const (
 	dataDir    = "data"

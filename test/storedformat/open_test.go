@@ -14,31 +14,46 @@ import (
 	"github.com/keywell-project/keywell/internal/core/store"
 	"github.com/keywell-project/keywell/internal/server"
 	"github.com/keywell-project/keywell/internal/service/backup"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
-func TestEveryStoredFormatOpensWhole(t *testing.T) {
+// A database is where a node keeps its data.
+type database interface {
+	// name is part of a fixture's file name.
+	name() string
+	// empty returns the URL of a new database.
+	empty() string
+	// dump returns the files that a fixture needs, beside the data directory, for the database at a URL.
+	dump(url string) map[string][]byte
+	// load returns the URL of a database that holds what dump has left in a directory.
+	load(dir string) string
+}
+
+// sqlite is all in the data directory, and its URL is empty.
+type sqlite struct{}
+
+func (sqlite) name() string                  { return "sqlite" }
+func (sqlite) empty() string                 { return "" }
+func (sqlite) dump(string) map[string][]byte { return nil }
+func (sqlite) load(string) string            { return "" }
+
+func TestEveryStoredFormatOpensWhole(t *testing.T) { openEveryFormat(t, sqlite{}) }
+
+func openEveryFormat(t *testing.T, db database) {
 	for format := firstFormat; format <= store.SchemaVersion; format++ {
-		for _, database := range []string{sqlite, postgres} {
-			t.Run(fmt.Sprint(format, "-", database), func(t *testing.T) { wantOpens(t, database, fixtureFile(format, database)) })
-		}
+		t.Run(fmt.Sprint(format), func(t *testing.T) { wantOpens(t, db, fixtureFile(format, db.name())) })
 	}
 }
 
 // wantOpens starts a node on a fixture's data, and another on its backup.
-func wantOpens(t *testing.T, database, file string) {
+func wantOpens(t *testing.T, db database, file string) {
 	dir, r := unpack(t, file)
 	clock := at(epoch.Add(3 * time.Hour))
 	asWritten := func(s *server.Settings) {
 		clock(s)
 		s.RootKey, s.AdminToken = r.RootKey, r.Tokens["admin"]
 	}
-	var loaded, empty string
-	if database == postgres {
-		pg := daemontest.Postgres(t)
-		loaded, empty = pg.Load(Must(os.ReadFile(filepath.Join(dir, dumpFile)))), pg.NewDatabase()
-	}
+	loaded, empty := db.load(dir), db.empty()
 
 	t.Run("data", func(t *testing.T) {
 		s := Start(t, asWritten, On(loaded), func(s *server.Settings) { s.DataDir = filepath.Join(dir, dataDir) })

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"flag"
+	"maps"
 	"os"
 	"path/filepath"
 	"testing"
@@ -12,20 +13,14 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/core/store"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 var write = flag.Bool("write", false, "replace the fixtures of the current format")
 
 // writeFixture has the current code fill a database, and packs what it leaves.
-func writeFixture(t *testing.T, database, file string) {
-	var pg *daemontest.PostgresServer
-	url := ""
-	if database == postgres {
-		pg = daemontest.Postgres(t)
-		url = pg.NewDatabase()
-	}
+func writeFixture(t *testing.T, db database, file string) {
+	url := db.empty()
 	s := Start(t, On(url), at(epoch))
 	s.Stop()
 	holdRollouts(t, s.Settings)
@@ -52,9 +47,7 @@ func writeFixture(t *testing.T, database, file string) {
 	dir := t.TempDir()
 	WantCode(t, os.CopyFS(filepath.Join(dir, dataDir), os.DirFS(s.Settings.DataDir)), "")
 	files := map[string][]byte{recordFile: Must(json.MarshalIndent(r, "", " ")), backupFile: backup.Bytes()}
-	if pg != nil {
-		files[dumpFile] = pg.Dump(url)
-	}
+	maps.Copy(files, db.dump(url))
 	for name, content := range files {
 		WantCode(t, os.WriteFile(filepath.Join(dir, name), content, 0o600), "")
 	}
@@ -85,15 +78,13 @@ func lasting(reply any) any {
 }
 
 // The writer would otherwise run only when a format changes, and rot meanwhile.
-func TestAFixtureThatIsWrittenNowOpensWhole(t *testing.T) {
-	for _, database := range []string{sqlite, postgres} {
-		t.Run(database, func(t *testing.T) {
-			file := filepath.Join(t.TempDir(), "fixture.zip")
-			writeFixture(t, database, file)
-			wantOpens(t, database, file)
-			if *write && !t.Failed() {
-				WantCode(t, os.WriteFile(fixtureFile(store.SchemaVersion, database), Must(os.ReadFile(file)), 0o644), "")
-			}
-		})
+func TestAFixtureThatIsWrittenNowOpensWhole(t *testing.T) { writeAndOpen(t, sqlite{}) }
+
+func writeAndOpen(t *testing.T, db database) {
+	file := filepath.Join(t.TempDir(), "fixture.zip")
+	writeFixture(t, db, file)
+	wantOpens(t, db, file)
+	if *write && !t.Failed() {
+		WantCode(t, os.WriteFile(fixtureFile(store.SchemaVersion, db.name()), Must(os.ReadFile(file)), 0o644), "")
 	}
 }

@@ -10,7 +10,6 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/cli/migrate"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
@@ -21,15 +20,6 @@ func vaultClient(addr, token string) *vault.Client {
 	c.SetToken(token)
 	c.ClearNamespace()
 	return c
-}
-
-// eachSource runs a test on a real OpenBao, where there is one, and on another Keywell.
-func eachSource(t *testing.T, test func(*testing.T, *vault.Client)) {
-	t.Run("OpenBao", func(t *testing.T) { test(t, vaultClient(daemontest.OpenBao(t, "root"), "root")) })
-	t.Run("Keywell", func(t *testing.T) {
-		s := Start(t)
-		test(t, vaultClient(s.URL, s.Settings.AdminToken))
-	})
 }
 
 func settings(from *vault.Client, to *Server) migrate.Settings {
@@ -45,46 +35,49 @@ func counts(r migrate.Report) string {
 }
 
 func TestAMountArrivesWithItsNumbersTimesAndSettings(t *testing.T) {
-	eachSource(t, func(t *testing.T, from *vault.Client) {
-		s, ctx, kv := Start(t), t.Context(), from.KVv2("secret")
-		Eventually(t, "the mount is ready", func() bool {
-			return kv.PutMetadata(ctx, "app/db", vault.KVMetadataPutInput{
-				MaxVersions: 4, CustomMetadata: object{"owner": "payments"},
-			}) == nil
-		})
-		for i := range 6 {
-			Must(kv.Put(ctx, "app/db", object{"password": fmt.Sprint("<p", i+1, ">")}))
-		}
-		Must(from.Logical().Write("secret/metadata/app/db", object{"cas_required": true}))
-		WantCode(t, kv.Destroy(ctx, "app/db", []int{3}), "")
-		WantCode(t, kv.DeleteVersions(ctx, "app/db", []int{4}), "")
-		Must(from.Logical().Write("secret/metadata/app/deep/brief", object{"delete_version_after": "1h"}))
-		Must(kv.Put(ctx, "app/deep/brief", object{}))
-		Must(from.Logical().Write("secret/metadata/bare", object{"max_versions": 3}))
-		Must(kv.Put(ctx, "taken", object{"v": "theirs"}))
-		s.Put("taken", `{"v":"ours"}`)
+	source := Start(t)
+	mountArrives(t, vaultClient(source.URL, source.Settings.AdminToken))
+}
 
-		dry, before := settings(from, s), s.Revision()
-		dry.DryRun = true
-		WantJSON(t, []any{counts(Must(migrate.Vault(ctx, dry))), s.Revision() - before}, `["4 5 0 0 [app/db@4 taken@0]",0]`)
-		WantJSON(t, counts(Must(migrate.Vault(ctx, settings(from, s)))), `"4 5 0 3 [app/db@4 taken@0]"`)
-
-		copied := vaultClient(s.URL, s.Settings.AdminToken).KVv2("secret")
-		theirs, ours := Must(kv.GetMetadata(ctx, "app/db")), Must(copied.GetMetadata(ctx, "app/db"))
-		WantJSON(t,
-			[]any{ours.OldestVersion, ours.CurrentVersion, ours.MaxVersions, ours.CASRequired, ours.CustomMetadata, ours.Versions["3"].Destroyed,
-				ours.Versions["5"].CreatedTime.Sub(theirs.Versions["5"].CreatedTime).Microseconds(),
-				Must(copied.GetVersion(ctx, "app/db", 5)).Data},
-			`[3,6,4,true,{"owner":"payments"},true,0,{"password":"<p5>"}]`)
-		WantJSON(t, []any{
-			Must(copied.Get(ctx, "app/deep/brief")).VersionMetadata.DeletionTime.IsZero(),
-			Must(copied.GetMetadata(ctx, "bare")).MaxVersions, Must(copied.Get(ctx, "taken")).Data,
-		},
-			`[false,3,{"v":"ours"}]`)
-
-		Must(kv.Put(ctx, "app/db", object{"password": "p7"}, vault.WithCheckAndSet(6)))
-		WantJSON(t, counts(Must(migrate.Vault(ctx, settings(from, s)))), `"4 1 4 4 [app/db@4 taken@0]"`)
+func mountArrives(t *testing.T, from *vault.Client) {
+	s, ctx, kv := Start(t), t.Context(), from.KVv2("secret")
+	Eventually(t, "the mount is ready", func() bool {
+		return kv.PutMetadata(ctx, "app/db", vault.KVMetadataPutInput{
+			MaxVersions: 4, CustomMetadata: object{"owner": "payments"},
+		}) == nil
 	})
+	for i := range 6 {
+		Must(kv.Put(ctx, "app/db", object{"password": fmt.Sprint("<p", i+1, ">")}))
+	}
+	Must(from.Logical().Write("secret/metadata/app/db", object{"cas_required": true}))
+	WantCode(t, kv.Destroy(ctx, "app/db", []int{3}), "")
+	WantCode(t, kv.DeleteVersions(ctx, "app/db", []int{4}), "")
+	Must(from.Logical().Write("secret/metadata/app/deep/brief", object{"delete_version_after": "1h"}))
+	Must(kv.Put(ctx, "app/deep/brief", object{}))
+	Must(from.Logical().Write("secret/metadata/bare", object{"max_versions": 3}))
+	Must(kv.Put(ctx, "taken", object{"v": "theirs"}))
+	s.Put("taken", `{"v":"ours"}`)
+
+	dry, before := settings(from, s), s.Revision()
+	dry.DryRun = true
+	WantJSON(t, []any{counts(Must(migrate.Vault(ctx, dry))), s.Revision() - before}, `["4 5 0 0 [app/db@4 taken@0]",0]`)
+	WantJSON(t, counts(Must(migrate.Vault(ctx, settings(from, s)))), `"4 5 0 3 [app/db@4 taken@0]"`)
+
+	copied := vaultClient(s.URL, s.Settings.AdminToken).KVv2("secret")
+	theirs, ours := Must(kv.GetMetadata(ctx, "app/db")), Must(copied.GetMetadata(ctx, "app/db"))
+	WantJSON(t,
+		[]any{ours.OldestVersion, ours.CurrentVersion, ours.MaxVersions, ours.CASRequired, ours.CustomMetadata, ours.Versions["3"].Destroyed,
+			ours.Versions["5"].CreatedTime.Sub(theirs.Versions["5"].CreatedTime).Microseconds(),
+			Must(copied.GetVersion(ctx, "app/db", 5)).Data},
+		`[3,6,4,true,{"owner":"payments"},true,0,{"password":"<p5>"}]`)
+	WantJSON(t, []any{
+		Must(copied.Get(ctx, "app/deep/brief")).VersionMetadata.DeletionTime.IsZero(),
+		Must(copied.GetMetadata(ctx, "bare")).MaxVersions, Must(copied.Get(ctx, "taken")).Data,
+	},
+		`[false,3,{"v":"ours"}]`)
+
+	Must(kv.Put(ctx, "app/db", object{"password": "p7"}, vault.WithCheckAndSet(6)))
+	WantJSON(t, counts(Must(migrate.Vault(ctx, settings(from, s)))), `"4 1 4 4 [app/db@4 taken@0]"`)
 }
 
 func TestACopyThatIsCutShortGoesOn(t *testing.T) {
@@ -109,23 +102,6 @@ func TestACopyThatIsCutShortGoesOn(t *testing.T) {
 	WantJSON(t, []any{report.Present >= 30, report.Copied > 0, report.Present + report.Copied, report.Verified, report.Left},
 		`[true,true,120,120,[]]`)
 	WantJSON(t, len(Must(s.Admin.ListSecrets(t.Context(), api.ListSecrets{Prefix: "old/many/"})).Paths), `40`)
-}
-
-func TestWhatOnlyVaultCanHoldIsListedAndAnUnversionedMountIsCopied(t *testing.T) {
-	from, s := vaultClient(daemontest.OpenBao(t, "root"), "root"), Start(t)
-	WantCode(t, from.Sys().Mount("old", &vault.MountInput{Type: "kv"}), "")
-	for path, value := range map[string]string{"a/b": "fits", "with space": "v", "large": strings.Repeat("x", 1<<20)} {
-		Must(from.Logical().Write("old/"+path, object{"v": value}))
-	}
-	run := settings(from, s)
-	run.Mount = "old"
-	WantJSON(t, counts(Must(migrate.Vault(t.Context(), run))), `"3 1 0 1 [large@0 with space@0]"`)
-	WantJSON(t, Must(s.Admin.GetSecret(t.Context(), api.SecretVersion{Path: "a/b"})).Values, `{"v":"fits"}`)
-
-	for _, value := range []string{strings.Repeat("x", 1<<20), "fits"} {
-		Must(from.KVv2("secret").Put(t.Context(), "once-large", object{"v": value}))
-	}
-	WantJSON(t, counts(Must(migrate.Vault(t.Context(), settings(from, s)))), `"1 2 0 1 [once-large@1]"`)
 }
 
 func TestASecondRunKeepsWhatWasSetHereAndSaysWhatItCannotCompare(t *testing.T) {

@@ -1,3 +1,5 @@
+//go:build integration
+
 package audit_test
 
 import (

@@ -1,13 +1,10 @@
+//go:build integration
+
 package authn_test
 
 import (
-	"crypto/sha256"
 	"crypto/x509"
 	"encoding/base64"
-	"log/slog"
-	"maps"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -21,10 +18,6 @@ import (
 	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
-
-const audience = "https://keywell.example"
-
-type claims = map[string]any
 
 // withProvider is a node that trusts a provider, whose service may read the secret db.
 type withProvider struct {
@@ -42,14 +35,6 @@ func startWithProvider(t *testing.T) withProvider {
 	s.Put("db", `{"password": "one"}`)
 	s.LetRead("service", p.Issuer, daemontest.ServiceClient, "db")
 	return withProvider{s, t, p}
-}
-
-// signedBy returns a valid JWT of the service, but for changes. Nil removes a claim.
-func signedBy(t *testing.T, key jose.JSONWebKey, issuer string, changes claims) string {
-	all := claims{"iss": issuer, "aud": audience, "sub": daemontest.ServiceClient, "exp": time.Now().Add(time.Hour).Unix()}
-	maps.Copy(all, changes)
-	maps.DeleteFunc(all, func(_ string, value any) bool { return value == nil })
-	return daemontest.Sign(t, key, all)
 }
 
 func (s withProvider) jwt(changes claims) string {
@@ -130,17 +115,6 @@ func TestWithoutATenantClaimOnlyAPolicyGivesRights(t *testing.T) {
 	s.LetRead("ann", s.provider.Issuer, "ann", "db")
 	WantCode(t, s.read(ann), "")
 	WantCode(t, s.read(s.jwt(claims{"sub": "joanne"})), api.CodeDenied)
-}
-
-func TestADelegatedTokenNamesItsActingParties(t *testing.T) {
-	t.Parallel()
-	key, file := daemontest.NewSigningKey(t), filepath.Join(t.TempDir(), "keys.json")
-	WantCode(t, os.WriteFile(file, []byte(`{"keys":[`+string(Must(key.Public().MarshalJSON()))+`]}`), 0o600), "")
-	oidc := Must(authn.NewOIDC([]authn.Issuer{{Issuer: "ci", Audience: audience, JWKSFile: file}}, t.TempDir(), nil, slog.Default()))
-	jwt := signedBy(t, key, "ci", claims{"act": claims{"sub": "gateway", "act": claims{"client_id": "portal"}}})
-	if who := Must(oidc.Verify(t.Context(), jwt, sha256.Sum256([]byte(jwt)), time.Now, false)); who.ActingParty != "gateway,portal" {
-		t.Errorf("got %q", who.ActingParty)
-	}
 }
 
 func TestANewKeyWorksAtOnceAndAWithdrawnOneStops(t *testing.T) {

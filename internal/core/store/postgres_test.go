@@ -1,3 +1,5 @@
+//go:build integration
+
 package store
 
 import (
@@ -117,15 +119,5 @@ func commitLate(t *testing.T, server *daemontest.PostgresServer, url string) {
 	changes, err := quick.Changes(t.Context(), 0, 10)
 	if len(changes) != 2 || string(changes[0].Sealed) != "slow" || changes[1].Revision != 2 || changes[1].Follows != changes[0].Mark {
 		t.Errorf("the log has %v, %v", changes, err)
-	}
-}
-
-func TestABadURLIsRefusedWithoutItsPassword(t *testing.T) {
-	for _, url := range []string{
-		"postgres://u:hunter2%zz@127.0.0.1/db", "mysql://u:hunter2@127.0.0.1/db", "postgres://u:hunter2@127.0.0.1/db?sslmode=never",
-	} {
-		if _, err := Open(Settings{URL: url}); err == nil || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("%s gave %v", url, err)
-		}
 	}
 }

@@ -21,28 +21,23 @@ const canary = "canary-4417"
 var sample = api.Values(`{"password":"` + canary + `"}`)
 
 func TestEachTypeOfVault(t *testing.T) {
-	for name, start := range map[string]func(testing.TB, string) *vaulttest.Server{
-		"KV stand-in":    func(t testing.TB, name string) *vaulttest.Server { return &vaulttest.Fake(t, name).Server },
-		"Azure stand-in": func(t testing.TB, name string) *vaulttest.Server { return &vaulttest.Azure(t, name).Server },
-		"OpenBao":        vaulttest.OpenBao,
-		"moto":           vaulttest.Moto,
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			server := start(t, "corp")
-			server.Settings.Timeout = time.Minute
-			s := suite{server, open(t, server.Settings)}
-			t.Run("a value comes back byte for byte", s.roundTrip)
-			t.Run("a value at the limit fits, and a larger one is refused", s.limit)
-			t.Run("a removed entry is gone with all its versions", s.removal)
-			t.Run("an outside entry is read as fields, at any version", s.outsideEntry)
-			t.Run("an entry deleted outside is not found, and can be removed", s.deletedOutside)
-			if name != "moto" { // which takes any credential
-				t.Run("a refused credential or a wrong mount is not absence", s.wrongSettings)
-			}
-			t.Run("a wrapped key unwraps after a rotation", s.wrapping)
-		})
+	t.Run("KV stand-in", func(t *testing.T) { runSuite(t, &vaulttest.Fake(t, "corp").Server) })
+	t.Run("Azure stand-in", func(t *testing.T) { runSuite(t, &vaulttest.Azure(t, "corp").Server) })
+}
+
+func runSuite(t *testing.T, server *vaulttest.Server) {
+	t.Parallel()
+	server.Settings.Timeout = time.Minute
+	s := suite{server, open(t, server.Settings)}
+	t.Run("a value comes back byte for byte", s.roundTrip)
+	t.Run("a value at the limit fits, and a larger one is refused", s.limit)
+	t.Run("a removed entry is gone with all its versions", s.removal)
+	t.Run("an outside entry is read as fields, at any version", s.outsideEntry)
+	t.Run("an entry deleted outside is not found, and can be removed", s.deletedOutside)
+	if server.Settings.Type != "aws" { // moto takes any credential
+		t.Run("a refused credential or a wrong mount is not absence", s.wrongSettings)
 	}
+	t.Run("a wrapped key unwraps after a rotation", s.wrapping)
 }
 
 type suite struct {

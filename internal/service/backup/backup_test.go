@@ -2,7 +2,6 @@ package backup_test
 
 import (
 	"bytes"
-	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"fmt"
@@ -14,15 +13,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/core/seal"
 	"github.com/keywell-project/keywell/internal/core/store"
 	"github.com/keywell-project/keywell/internal/server"
 	"github.com/keywell-project/keywell/internal/service/backup"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
@@ -46,7 +42,10 @@ func replace(t *testing.T, s *Server, file []byte, database string) {
 	s.Restart()
 }
 
-func TestABackupCrossesToPostgreSQLAndBackWhole(t *testing.T) {
+func TestABackupIsRestoredWhole(t *testing.T) { restoreInTurn(t, "") }
+
+// restoreInTurn backs a node up and restores it, into each database in turn.
+func restoreInTurn(t *testing.T, databases ...string) {
 	hook := NewHook(t, "ops")
 	hook.Answer(func(api.Event) int { return 400 })
 	hook.Keys = []string{"big"}
@@ -85,7 +84,7 @@ func TestABackupCrossesToPostgreSQLAndBackWhole(t *testing.T) {
 	}
 
 	want := state()
-	for i, database := range []string{daemontest.Postgres(t).URL, ""} {
+	for i, database := range databases {
 		file := take(t, s)
 		if bytes.Contains(file, []byte("marker")) {
 			t.Error("the backup is not sealed")
@@ -102,28 +101,26 @@ func TestABackupCrossesToPostgreSQLAndBackWhole(t *testing.T) {
 	}
 }
 
-func TestABackupUnderWritesIsOfOneRevision(t *testing.T) {
-	for name, database := range map[string]string{"SQLite": "", "PostgreSQL": daemontest.Postgres(t).URL} {
-		t.Run(name, func(t *testing.T) {
-			s := Start(t, On(database))
-			var done atomic.Bool
-			var writers sync.WaitGroup
-			for writer := range 8 {
-				writers.Go(func() {
-					for i := 0; !done.Load(); i++ {
-						s.Put(fmt.Sprint(writer, "/", i), `{"v":1}`)
-					}
-				})
-			}
-			Eventually(t, "the writers are under way", func() bool { return s.Revision() > 200 })
-			file := take(t, s)
-			done.Store(true)
-			writers.Wait()
-			m := Must(server.Verify(t.Context(), s.Settings, asFile(file)))
-			if m.Rows("changes") != m.Revision || m.Rows("secrets") != m.Revision-1 || m.Rows("secret_versions") != m.Revision-1 {
-				t.Errorf("got %+v", m)
+func TestABackupUnderWritesIsOfOneRevision(t *testing.T) { backUpUnderWrites(t, "") }
+
+func backUpUnderWrites(t *testing.T, database string) {
+	s := Start(t, On(database))
+	var done atomic.Bool
+	var writers sync.WaitGroup
+	for writer := range 8 {
+		writers.Go(func() {
+			for i := 0; !done.Load(); i++ {
+				s.Put(fmt.Sprint(writer, "/", i), `{"v":1}`)
 			}
 		})
+	}
+	Eventually(t, "the writers are under way", func() bool { return s.Revision() > 200 })
+	file := take(t, s)
+	done.Store(true)
+	writers.Wait()
+	m := Must(server.Verify(t.Context(), s.Settings, asFile(file)))
+	if m.Rows("changes") != m.Revision || m.Rows("secrets") != m.Revision-1 || m.Rows("secret_versions") != m.Revision-1 {
+		t.Errorf("got %+v", m)
 	}
 }
 
@@ -166,19 +163,19 @@ func TestATruncatedOrAlteredBackupChangesNothing(t *testing.T) {
 	refuse(file, "root key does not match")
 }
 
-func TestARestoreRefusesATargetThatIsNotEmpty(t *testing.T) {
-	for _, database := range []string{"", daemontest.Postgres(t).URL} {
-		s := Start(t, On(database))
-		file := take(t, s)
-		s.Put("newer", `{"v":1}`)
-		s.Stop()
-		if _, err := server.Restore(t.Context(), s.Settings, asFile(file), true); err == nil ||
-			!strings.Contains(err.Error(), "not empty") {
-			t.Errorf("got %v", err)
-		}
-		s.Restart()
-		WantCode(t, Refusal(s.Admin.GetSecret(t.Context(), api.SecretVersion{Path: "newer"})), "")
+func TestARestoreRefusesATargetThatIsNotEmpty(t *testing.T) { restoreOverData(t, "") }
+
+func restoreOverData(t *testing.T, database string) {
+	s := Start(t, On(database))
+	file := take(t, s)
+	s.Put("newer", `{"v":1}`)
+	s.Stop()
+	if _, err := server.Restore(t.Context(), s.Settings, asFile(file), true); err == nil ||
+		!strings.Contains(err.Error(), "not empty") {
+		t.Errorf("got %v", err)
 	}
+	s.Restart()
+	WantCode(t, Refusal(s.Admin.GetSecret(t.Context(), api.SecretVersion{Path: "newer"})), "")
 }
 
 func TestPromiseConvergent_AClientThatResumesAfterARestoreStartsAfresh(t *testing.T) {
@@ -207,54 +204,6 @@ func TestPromiseConvergent_AClientThatResumesAfterARestoreStartsAfresh(t *testin
 		}
 		break
 	}
-}
-
-// Its database was away, and comes back as a restore.
-func TestARunningNodeReloadsARestoredDatabase(t *testing.T) {
-	db := daemontest.Postgres(t)
-	s := Start(t, On(db.NewDatabase()))
-	s.Set("global", `{"k":"restored"}`)
-	file := take(t, s)
-	s.Set("global", `{"k":"undone"}`)
-	live := s.Live(api.Query{})
-
-	db.Exec("DROP DATABASE keywell1 WITH (FORCE)")
-	db.Exec("CREATE DATABASE keywell1")
-	target := s.Settings
-	target.DataDir = t.TempDir()
-	WantCode(t, Refusal(server.Restore(t.Context(), target, asFile(file), false)), "")
-	Eventually(t, "the program has the restored value", func() bool { return Must(client.Get[string](live.Snapshot(), "k")) == "restored" })
-}
-
-func TestARestoreThatWasInterruptedBesideARunningNodeCanBeRepeated(t *testing.T) {
-	db, hook := daemontest.Postgres(t), NewHook(t, "ops")
-	s := Start(t, On(db.NewDatabase()), hook.Add)
-	s.Put("db", `{"v":1}`)
-	file := take(t, s)
-
-	db.Exec("DROP DATABASE keywell1 WITH (FORCE)")
-	db.Exec("CREATE DATABASE keywell1")
-	s.WithDatabase(func(empty *store.DB) {
-		// An interrupted restore leaves the schema.
-		WantCode(t, empty.Migrate(t.Context()), "")
-		WantCode(t, empty.Write(t.Context(), func(_ context.Context, tx *store.Tx) error {
-			tx.SaveSink(store.Sink{Name: "ops"})
-			return nil
-		}), api.CodeUnavailable, "empty")
-	})
-	WantJSON(t, s.CountRows("sinks", "leases"), `[0,0]`)
-
-	// A row that got there all the same is no obstacle.
-	conn := Must(pgx.Connect(t.Context(), s.Settings.Database))
-	defer conn.Close(t.Context())
-	Must(conn.Exec(t.Context(),
-		`INSERT INTO sinks (name, generation, revision, place, failing_since, error) VALUES ('ops', 0, 0, 0, 0, '')`))
-	target := s.Settings
-	target.DataDir = t.TempDir()
-	WantCode(t, Refusal(server.Restore(t.Context(), target, asFile(file), false)), "")
-	Eventually(t, "the node takes writes", func() bool {
-		return Refusal(s.Admin.PutSecret(t.Context(), api.PutSecret{Path: "later", Values: api.Values(`{"v":1}`)})) == nil
-	})
 }
 
 func TestARestoreCanRevokeEveryToken(t *testing.T) {

@@ -2,24 +2,17 @@ package connection_test
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"net"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 	"pgregory.net/rapid"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/client/postgres"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
@@ -39,88 +32,6 @@ func connect(t *testing.T, s *Server, name, source string) {
 }
 
 const secretRef = `"credential":{"type":"secret_ref","name":"Prod-PG"}`
-
-// orders starts a PostgreSQL whose role app needs a password, and registers it.
-func orders(t *testing.T, s *Server) (setPassword func(string)) {
-	db := daemontest.Postgres(t)
-	db.Exec(
-		`CREATE ROLE app LOGIN; CREATE TABLE orders (id int); CREATE TABLE hidden (id int); CREATE VIEW open AS SELECT 1; GRANT SELECT ON orders, open TO app`)
-	db.NeedPasswords()
-	_, port, _ := net.SplitHostPort(db.Addr)
-	connect(t, s, "orders", `{"type":"postgres","host":"127.0.0.1","port":`+port+`,"user":"app","database":"postgres",`+secretRef+`}`)
-	return func(password string) {
-		db.Exec(`ALTER ROLE app PASSWORD '` + strings.ReplaceAll(password, "'", "''") + `'`)
-	}
-}
-
-func TestDiscoverFollowsAPasswordThatIsChangedAndStored(t *testing.T) {
-	s, ctx := Start(t, AllowLoopback), t.Context()
-	setPassword := orders(t, s)
-	const tables = `{"tables":[{"schema":"public","name":"open","type":"VIEW"},{"schema":"public","name":"orders","type":"BASE TABLE"}]}`
-	WantCode(t, Refusal(s.Admin.Discover(ctx, "orders")), api.CodeNotFound, "prod-pg")
-	setPassword("first")
-	store(s, "prod-pg", "first")
-	WantJSON(t, Must(s.Admin.Discover(ctx, "orders")), tables)
-
-	before := Must(s.Admin.ListConnections(ctx, client.Page{}))
-	setPassword(awkward)
-	WantCode(t, Refusal(s.Admin.Discover(ctx, "orders")), api.CodeUpstream, "password authentication failed")
-	WantJSON(t, s.AsAdmin("PUT /secrets/prod-pg", `{"value":`+strconv.Quote(awkward)+`}`).Status, `200`)
-	WantJSON(t, Must(s.Admin.Discover(ctx, "orders")), tables)
-	WantJSON(t, Must(s.Admin.ListConnections(ctx, client.Page{})), string(Must(json.Marshal(before))))
-	WantCode(t, Must(pgx.Connect(ctx, string(Must(s.Admin.ConnectionDSN(ctx, "orders")).DSN))).Close(ctx), "")
-
-	user := s.Client(s.Token(api.CreateToken{
-		Policy: api.Policy{Role: api.RoleReader, Paths: []string{"*"}, Permissions: []api.Permission{api.PermUse}},
-	}).Text, "")
-	WantCode(t, Refusal(user.ConnectionDSN(ctx, "orders")), api.CodeDenied, "read")
-	WantCode(t, Refusal(user.Discover(ctx, "orders")), api.CodeDenied, "allowedHosts")
-	// Nor can a writer of connections have a reader send it to a host of the writer's choice.
-	writer := s.Client(s.Token(api.CreateToken{
-		Policy: api.Policy{Role: api.RoleEditor, Paths: []string{"*"}, Permissions: []api.Permission{api.PermUse}},
-	}).Text, "")
-	Must(writer.CreateConnection(ctx, api.CreateConnection{Name: "bait", Source: before.Connections[0].Source}))
-	WantCode(t, Refusal(s.Admin.Discover(ctx, "bait")), api.CodeDenied, "allowedHosts")
-	store(s, "prod-pg", awkward, "127.0.0.1")
-	WantJSON(t, Must(user.Discover(ctx, "orders")), tables)
-}
-
-func TestDiscoverSendsNoPasswordOfTheServersOwn(t *testing.T) {
-	s := Start(t, AllowLoopback)
-	orders(t, s)("own")
-	file := filepath.Join(t.TempDir(), "pgpass")
-	WantCode(t, os.WriteFile(file, []byte("*:*:*:*:own\n"), 0o600), "")
-	t.Setenv("PGPASSWORD", "own")
-	t.Setenv("PGPASSFILE", file)
-	source := Must(s.Admin.ListConnections(t.Context(), client.Page{})).Connections[0].Source
-	source.Credential = api.SourceCredential{}
-	Must(s.Admin.CreateConnection(t.Context(), api.CreateConnection{Name: "bare", Source: source}))
-	WantCode(t, Refusal(s.Admin.Discover(t.Context(), "bare")), api.CodeUpstream, "password authentication failed")
-}
-
-func TestEachNewConnectionOfAPoolGetsTheCurrentPassword(t *testing.T) {
-	s, ctx := Start(t), t.Context()
-	setPassword := orders(t, s)
-	store(s, "prod-pg", "unused")
-	config := Must(pgxpool.ParseConfig(string(Must(s.Admin.ConnectionDSN(ctx, "orders")).DSN)))
-	config.BeforeConnect = postgres.BeforeConnect(s.Admin, "prod-pg")
-	pool := Must(pgxpool.NewWithConfig(ctx, config))
-	defer pool.Close()
-	ping := func() error {
-		pool.Reset()
-		return pool.Ping(ctx)
-	}
-	for _, password := range []string{"first", awkward} {
-		setPassword(password)
-		store(s, "prod-pg", password)
-		WantCode(t, ping(), "")
-	}
-	s.Stop()
-	WantCode(t, ping(), "")
-	s.Restart()
-	Must(s.Admin.DeleteSecret(ctx, api.SecretVersion{Path: "prod-pg"}))
-	WantCode(t, ping(), api.CodeDeleted)
-}
 
 func TestEachSourceHasItsOwnConnectionString(t *testing.T) {
 	s := Start(t)

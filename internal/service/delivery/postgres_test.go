@@ -1,3 +1,5 @@
+//go:build integration
+
 package delivery_test
 
 import (
@@ -6,4 +8,4 @@ import (
 	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 )
 
-func TestAllOfThisOnPostgreSQL(t *testing.T) { daemontest.AgainOnPostgres(t) }
+func TestAllOfThisOnPostgreSQL(t *testing.T) { daemontest.AgainOnPostgres(t, "DeadNode") }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
@@ -76,26 +75,6 @@ func TestPromiseIsolated_AWaitCountsNoOtherTenantsConsumers(t *testing.T) {
 	wantDelivery(t, s.Admin, shared, "2 of 2")
 	wantDelivery(t, acme, shared, "1 of 1")
 	wantDelivery(t, acme, s.Set("tenant=default", `{"v":2}`).Revision, "0 of 0")
-}
-
-func TestTheConsumersOfADeadNodeAreGoneAndItsRolloutGoesOn(t *testing.T) {
-	t.Parallel()
-	if daemontest.Database(t) == "" {
-		t.Skip("it takes two nodes, and so runs only on PostgreSQL")
-	}
-	// The first node steers, for it has taken the lease.
-	first := Spawn(t, Build(t))
-	first.Set("global", `{"v":"old"}`)
-	second := first.Join()
-	f := startFleet(t, 4, second)
-	first.Live(api.Query{Service: "other", Instance: "x"})
-	awaitStates(t, second.Admin, "x current, web-00 current, web-01 current, web-02 current, web-03 current")
-	stage(t, second, "new", api.RolloutPlan{Stages: []int{25, 50}, Hold: "1s"})
-	awaitRollout(t, second, web, "running 1")
-	first.Kill()
-	awaitRollout(t, second, web, "completed 3")
-	f.awaitAll("new")
-	awaitStates(t, second.Admin, "x gone, web-00 current, web-01 current, web-02 current, web-03 current")
 }
 
 func TestAWaitCountsAConsumerWhoseNodeHasJustRestarted(t *testing.T) {

@@ -1,3 +1,5 @@
+//go:build integration
+
 package secret_test
 
 import (
@@ -7,5 +9,5 @@ import (
 )
 
 func TestAllOfThisOnPostgreSQL(t *testing.T) {
-	daemontest.AgainOnPostgres(t, "Redis", "EachTypeOfVault")
+	daemontest.AgainOnPostgres(t, "Redis", "EndsEmpty", "ExpireWhileItIsDeleted")
 }

@@ -58,42 +58,28 @@ func (o *outside) put(path, values string) error {
 	return Refusal(o.Admin.PutSecret(o.t.Context(), api.PutSecret{Path: path, Values: api.Values(values)}))
 }
 
-func TestEachTypeOfVaultKeepsValuesExactlyAndEndsEmpty(t *testing.T) {
-	for name, start := range map[string]func(*testing.T) (*vaulttest.Server, func() []string){
-		"OpenBao": func(t *testing.T) (*vaulttest.Server, func() []string) {
-			v := vaulttest.OpenBao(t, "corp")
-			return v, v.Entries
-		},
-		"moto": func(t *testing.T) (*vaulttest.Server, func() []string) {
-			v := vaulttest.Moto(t, "corp")
-			return v, v.Entries
-		},
-		"Azure": func(t *testing.T) (*vaulttest.Server, func() []string) {
-			v := vaulttest.Azure(t, "corp")
-			return &v.Server, v.Entries
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			var clock Clock
-			corp, entries := start(t)
-			s := Start(t, func(s *server.Settings) {
-				s.Now, s.Vaults, s.RootKeyService = clock.Now, []secret.VaultSettings{{Settings: corp.Settings}}, corp.KeyService
-				s.RootKey = Must(s.NewRootKey(t.Context()))
-			})
-			const values = `{"n":9007199254740993,"text":"é \u0000"}`
-			Must(s.Admin.PutSecret(t.Context(), api.PutSecret{Path: "a/b@c", Values: api.Values(values), Vault: "corp"}))
-			s.Restart()
-			WantJSON(t, []any{
-				Must(s.Admin.GetSecret(t.Context(), api.SecretVersion{Path: "a/b@c"})).Values, len(entries()),
-			}, `[`+values+`,1]`)
-			Must(s.Admin.DestroySecret(t.Context(), api.DestroySecret{Path: "a/b@c"}))
-			Eventually(t, "the vault is empty", func() bool {
-				clock.Skip(10 * time.Minute)
-				s.AwaitTimers()
-				return len(entries()) == 0
-			})
-		})
-	}
+func TestAzureKeepsValuesExactlyAndEndsEmpty(t *testing.T) {
+	keepsValuesAndEndsEmpty(t, &vaulttest.Azure(t, "corp").Server)
+}
+
+func keepsValuesAndEndsEmpty(t *testing.T, corp *vaulttest.Server) {
+	var clock Clock
+	s := Start(t, func(s *server.Settings) {
+		s.Now, s.Vaults, s.RootKeyService = clock.Now, []secret.VaultSettings{{Settings: corp.Settings}}, corp.KeyService
+		s.RootKey = Must(s.NewRootKey(t.Context()))
+	})
+	const values = `{"n":9007199254740993,"text":"é \u0000"}`
+	Must(s.Admin.PutSecret(t.Context(), api.PutSecret{Path: "a/b@c", Values: api.Values(values), Vault: "corp"}))
+	s.Restart()
+	WantJSON(t, []any{
+		Must(s.Admin.GetSecret(t.Context(), api.SecretVersion{Path: "a/b@c"})).Values, len(corp.Entries()),
+	}, `[`+values+`,1]`)
+	Must(s.Admin.DestroySecret(t.Context(), api.DestroySecret{Path: "a/b@c"}))
+	Eventually(t, "the vault is empty", func() bool {
+		clock.Skip(10 * time.Minute)
+		s.AwaitTimers()
+		return len(corp.Entries()) == 0
+	})
 }
 
 func TestBytesLeaveTheVaultAfterTheGraceHoweverAVersionEnds(t *testing.T) {

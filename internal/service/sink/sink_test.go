@@ -16,11 +16,8 @@ import (
 	"github.com/keywell-project/keywell/internal/external/publish"
 	"github.com/keywell-project/keywell/internal/server"
 	"github.com/keywell-project/keywell/internal/service/sink"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
-
-func TestAllOfThisOnPostgreSQL(t *testing.T) { daemontest.AgainOnPostgres(t, "OneNodeAtATime") }
 
 func subjects(deliveries []Delivery) string {
 	var all []string
@@ -170,27 +167,6 @@ func TestASignatureVerifiesWithTheServersKeys(t *testing.T) {
 	}
 	if err := verify(d.Body); err != nil || verify(append(d.Body, ' ')) == nil || !keys.Keys[0].IsPublic() {
 		t.Errorf("got %v with the keys %+v", err, keys)
-	}
-}
-
-func TestOneNodeAtATimeDeliversAndAnotherTakesOver(t *testing.T) {
-	hook := NewHook(t, "ops")
-	first := Start(t, On(daemontest.Postgres(t).URL), hook.Add)
-	holder := awaitStatus(t, first, "ops", caughtUp).Node
-	second := first.Join()
-	var want []string
-	for i := range 40 {
-		if i == 20 {
-			hook.Await(second.Revision())
-			awaitStatus(t, second, "ops", caughtUp)
-			first.Stop()
-		}
-		want = append(want, fmt.Sprint(i))
-		second.Put(want[i], `{"v":1}`)
-	}
-	if got := subjects(hook.Await(second.Revision())); got != strings.Join(want, " ") ||
-		awaitStatus(t, second, "ops", caughtUp).Node == holder {
-		t.Errorf("got %s", got)
 	}
 }
 

@@ -1,5 +1,7 @@
 // Package daemontest starts other projects' servers for tests, on free
-// loopback ports, and stops them when the test ends.
+// loopback ports, and stops them when the test ends. Whatever has to be installed
+// is behind the build tags integration and compat, so an untagged test cannot
+// depend on it.
 package daemontest
 
 import (
@@ -7,37 +9,12 @@ import (
 	"net"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"sync"
 	"testing"
 	"time"
 )
 
 const patience = 2 * time.Minute
-
-// Find returns the path of a program, looking in dirs after PATH. Without it
-// the test is skipped, or with CI=true fails.
-func Find(t testing.TB, program string, dirs ...string) string {
-	t.Helper()
-	if path, err := exec.LookPath(program); err == nil {
-		return path
-	}
-	for _, dir := range append(dirs, "/usr/sbin") {
-		if path, err := exec.LookPath(filepath.Join(dir, program)); err == nil {
-			return path
-		}
-	}
-	absent(t, program)
-	return ""
-}
-
-func absent(t testing.TB, what string) {
-	t.Helper()
-	if os.Getenv("CI") == "true" {
-		t.Fatalf("%s is not installed, and CI may not skip: `make test` installs it", what)
-	}
-	t.Skipf("%s is not installed: `make test` installs it", what)
-}
 
 func check(t testing.TB, err error) {
 	t.Helper()

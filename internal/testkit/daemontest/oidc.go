@@ -1,8 +1,8 @@
+//go:build integration || compat
+
 package daemontest
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rand"
 	_ "embed"
 	"encoding/json"
@@ -14,7 +14,6 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -24,14 +23,6 @@ import (
 
 //go:embed oidc.mjs
 var providerScript string
-
-// The clients of a Provider.
-const (
-	// ServiceClient has the client-credentials grant, and the Provider's Secret.
-	ServiceClient = "service"
-	// DeviceClient is public, and has the device flow.
-	DeviceClient = "cli"
-)
 
 // Provider is npm's oidc-provider. Its access tokens are JWTs whose audience is
 // the resource that was asked for. Changes to its fields count from Restart.
@@ -64,26 +55,6 @@ func OIDC(t testing.TB, adjust ...func(*Provider)) *Provider {
 	return p
 }
 
-// NewSigningKey returns a private key for ES256.
-func NewSigningKey(t testing.TB) jose.JSONWebKey {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	check(t, err)
-	return jose.JSONWebKey{Key: key, KeyID: rand.Text(), Algorithm: string(jose.ES256), Use: "sig"}
-}
-
-// Sign returns a JWT with any claims.
-func Sign(t testing.TB, key jose.JSONWebKey, claims map[string]any) string {
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.SignatureAlgorithm(key.Algorithm), Key: key}, nil)
-	check(t, err)
-	payload, err := json.Marshal(claims)
-	check(t, err)
-	signed, err := signer.Sign(payload)
-	check(t, err)
-	text, err := signed.CompactSerialize()
-	check(t, err)
-	return text
-}
-
 // Stop ends the provider, if it runs.
 func (p *Provider) Stop() {
 	if p.process != nil {
@@ -101,23 +72,6 @@ func (p *Provider) Restart() {
 	cmd.Dir, cmd.Env = installed(p.t, "oidc-provider"), append(os.Environ(), "SETTINGS="+string(settings))
 	p.process = Start(p.t, cmd)
 	p.process.AwaitPort(p.t, strings.TrimPrefix(p.Issuer, "http://"))
-}
-
-// installed returns a directory that a script has put into .tools.
-func installed(t testing.TB, name string) string {
-	t.Helper()
-	dir, err := os.Getwd()
-	check(t, err)
-	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
-			break
-		}
-	}
-	dir = filepath.Join(dir, ".tools", name)
-	if _, err := os.Stat(dir); err != nil {
-		absent(t, name)
-	}
-	return dir
 }
 
 var (

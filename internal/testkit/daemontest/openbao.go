@@ -1,3 +1,5 @@
+//go:build integration || compat
+
 package daemontest
 
 import (
@@ -13,12 +15,12 @@ func VaultClients(t testing.TB) string {
 }
 
 // Bao returns the path of OpenBao's program. Without that on PATH the test is
-// skipped, even with CI=true.
+// skipped, because no tier can install it.
 func Bao(t testing.TB) string {
 	t.Helper()
 	program, err := exec.LookPath("bao")
 	if err != nil {
-		t.Skip("bao is not on PATH, and `make test` cannot install it")
+		t.Skip("bao is not on PATH, and no make target installs it")
 	}
 	return program
 }

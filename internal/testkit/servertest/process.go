@@ -16,18 +16,6 @@ import (
 	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 )
 
-// Build compiles the keywell command, and returns its path.
-func Build(t testing.TB) string {
-	t.Helper()
-	// Beside the test's own binary, a package's later tests find it up to date.
-	binary := filepath.Join(filepath.Dir(os.Args[0]), "keywell")
-	build := exec.Command("go", "build", "-o", binary, "github.com/keywell-project/keywell/cmd/keywell")
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, output)
-	}
-	return binary
-}
-
 // Environ returns this process's environment for a child, with a home of its
 // own and none of the developer's KEYWELL_ variables.
 func Environ(t testing.TB) []string {

@@ -1,3 +1,5 @@
+//go:build integration || compat
+
 package vaulttest
 
 import (

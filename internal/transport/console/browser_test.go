@@ -1,3 +1,5 @@
+//go:build compat
+
 package console_test
 
 import (

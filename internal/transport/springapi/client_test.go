@@ -1,3 +1,5 @@
+//go:build compat
+
 package springapi_test
 
 import (
@@ -55,4 +57,13 @@ func TestASpringBootApplicationStartsFromKeywell(t *testing.T) {
 	t.Run("but not without the right to its secret", func(t *testing.T) {
 		wantExit(t, start(t, "spring.cloud.config.token="+reader(s, api.Policy{})), 1, "may not read the secrets of billing.password")
 	})
+}
+
+func TestASpringBootApplicationStartsFromThePetClinicsFiles(t *testing.T) {
+	t.Parallel()
+	s, _ := withPetClinic(t)
+	s.Set("global", `{"billing.origin": "${server.port} ${spring.datasource.username}"}`)
+	app := daemontest.SpringClient(t, nil, "--spring.config.import=configserver:"+s.URL+"/spring", "--spring.application.name=vets-service",
+		"--spring.profiles.active=docker,mysql", "--spring.cloud.config.token="+s.Settings.AdminToken)
+	wantExit(t, app, 0, "origin=8083 root]")
 }

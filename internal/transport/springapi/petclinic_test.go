@@ -9,18 +9,16 @@ import (
 	"testing"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
-func TestPetClinicIsServedAsItResolves(t *testing.T) {
-	t.Parallel()
+// withPetClinic starts a server that has imported the PetClinic's files.
+func withPetClinic(t *testing.T) (s *Server, services []string) {
 	files := Must(filepath.Glob("../../../../shared/data/petclinic/*.yml"))
 	if len(files) == 0 {
 		t.Skip("the PetClinic files are not beside the repository")
 	}
-	s := Start(t)
-	var services []string
+	s = Start(t)
 	for _, file := range files {
 		name, scope := strings.TrimSuffix(filepath.Base(file), ".yml"), "global"
 		if name != "application" {
@@ -31,6 +29,12 @@ func TestPetClinicIsServedAsItResolves(t *testing.T) {
 			t.Fatal(reply.Body)
 		}
 	}
+	return s, services
+}
+
+func TestPetClinicIsServedAsItResolves(t *testing.T) {
+	t.Parallel()
+	s, services := withPetClinic(t)
 	for _, service := range services {
 		for _, env := range []string{"default", "docker", "mysql"} {
 			var resolved api.Resolved
@@ -47,10 +51,6 @@ func TestPetClinicIsServedAsItResolves(t *testing.T) {
 		}
 	}
 
-	s.Set("global", `{"billing.origin": "${server.port} ${spring.datasource.username}"}`)
-	app := daemontest.SpringClient(t, nil, "--spring.config.import=configserver:"+s.URL+"/spring", "--spring.application.name=vets-service",
-		"--spring.profiles.active=docker,mysql", "--spring.cloud.config.token="+s.Settings.AdminToken)
-	wantExit(t, app, 0, "origin=8083 root]")
 }
 
 func scalar(value json.RawMessage) (text string) {

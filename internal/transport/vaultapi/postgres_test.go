@@ -1,3 +1,5 @@
+//go:build integration
+
 package vaultapi_test
 
 import (

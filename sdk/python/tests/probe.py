@@ -1,4 +1,4 @@
-"""The probe of sdk/scenarios. With the argument "asyncio" it uses AsyncClient."""
+"""The probe of test/sdk. With the argument "asyncio" it uses AsyncClient."""
 
 import asyncio
 import json

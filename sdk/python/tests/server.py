@@ -1,4 +1,4 @@
-"""The server that sdk/scenarios starts for these tests. The environment has its admin's token."""
+"""The server that test/sdk starts for these tests. The environment has its admin's token."""
 
 import os
 import queue

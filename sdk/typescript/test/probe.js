@@ -1,4 +1,4 @@
-// The probe of the scenarios that all SDKs share. Its protocol is in sdk/scenarios/doc.go.
+// The probe of the scenarios that all SDKs share. Its protocol is in test/sdk/doc.go.
 import { createInterface } from "node:readline";
 import { inspect } from "node:util";
 import { Client } from "keywell";

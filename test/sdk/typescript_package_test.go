@@ -1,4 +1,6 @@
-package typescript
+//go:build compat
+
+package sdk
 
 import (
 	"context"
@@ -12,22 +14,22 @@ import (
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
-func TestPlainCalls(t *testing.T) { run(t, Start(t), "calls.test.js") }
+func TestPlainCalls(t *testing.T) { runNodeTests(t, Start(t), "calls.test.js") }
 
-func TestLiveConfiguration(t *testing.T) { run(t, Start(t), "live.test.js") }
+func TestLiveConfiguration(t *testing.T) { runNodeTests(t, Start(t), "live.test.js") }
 
-func TestConsumer(t *testing.T) { run(t, Start(t), "consumer.test.js") }
+func TestConsumer(t *testing.T) { runNodeTests(t, Start(t), "consumer.test.js") }
 
 func TestBrowserAndReact(t *testing.T) {
 	chromium, origin := daemontest.Find(t, "chromium"), "http://"+daemontest.FreeAddr(t)
 	s := Start(t, func(settings *server.Settings) { settings.AllowedOrigins = []string{origin} })
-	run(t, s, "browser.test.js", "CHROMIUM="+chromium, "ALLOWED_ORIGIN="+origin, "TOOLS="+daemontest.TypeScriptTools(t))
+	runNodeTests(t, s, "browser.test.js", "CHROMIUM="+chromium, "ALLOWED_ORIGIN="+origin, "TOOLS="+daemontest.TypeScriptTools(t))
 }
 
-// run runs a file of tests where the only package is the installed one.
-func run(t *testing.T, s *Server, file string, env ...string) {
+// runNodeTests runs a file of tests where the only package is the installed one.
+func runNodeTests(t *testing.T, s *Server, file string, env ...string) {
 	node, installed, dir := daemontest.Find(t, "node"), daemontest.TypeScriptSDK(t), t.TempDir()
-	for _, source := range []string{installed, "test"} {
+	for _, source := range []string{installed, "../../sdk/typescript/test"} {
 		if err := os.CopyFS(dir, os.DirFS(source)); err != nil {
 			t.Fatal(err)
 		}

@@ -1,0 +1,14 @@
+//go:build integration
+
+package vault_test
+
+import (
+	"testing"
+
+	"github.com/keywell-project/keywell/internal/testkit/vaulttest"
+)
+
+func TestEachVaultServer(t *testing.T) {
+	t.Run("OpenBao", func(t *testing.T) { runSuite(t, vaulttest.OpenBao(t, "corp")) })
+	t.Run("moto", func(t *testing.T) { runSuite(t, vaulttest.Moto(t, "corp")) })
+}

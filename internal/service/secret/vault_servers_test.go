@@ -1,0 +1,14 @@
+//go:build integration
+
+package secret_test
+
+import (
+	"testing"
+
+	"github.com/keywell-project/keywell/internal/testkit/vaulttest"
+)
+
+func TestEachTypeOfVaultKeepsValuesExactlyAndEndsEmpty(t *testing.T) {
+	t.Run("OpenBao", func(t *testing.T) { keepsValuesAndEndsEmpty(t, vaulttest.OpenBao(t, "corp")) })
+	t.Run("moto", func(t *testing.T) { keepsValuesAndEndsEmpty(t, vaulttest.Moto(t, "corp")) })
+}

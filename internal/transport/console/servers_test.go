@@ -1,0 +1,66 @@
+//go:build integration
+
+package console_test
+
+import (
+	"html"
+	"net/http"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/server"
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+	. "github.com/keywell-project/keywell/internal/testkit/servertest"
+)
+
+func TestSigningInAtAProvider(t *testing.T) {
+	t.Parallel()
+	addr := daemontest.FreeAddr(t)
+	// The claim makes the JWT longer than one cookie.
+	p := daemontest.OIDC(t, func(p *daemontest.Provider) {
+		p.Redirect, p.Claims = "http://"+addr+"/ui/callback", map[string]any{"groups": strings.Repeat("g", 4000)}
+	})
+	s := Start(t, func(s *server.Settings) {
+		s.Listen, s.OIDC = addr, []authn.Issuer{{Issuer: p.Issuer, Audience: "urn:keywell", ClientID: daemontest.DeviceClient}}
+	})
+	Must(s.Admin.PutPolicy(t.Context(), "people", api.PutPolicy{
+		Issuer: p.Issuer, Subject: "auditor-1", Policy: api.Policy{Role: api.RoleAuditor},
+	}))
+	signInAs := func(user string) *browser {
+		b := newBrowser(t, s).send("tokens", nil)
+		b.send(html.UnescapeString(regexp.MustCompile(`href="(/ui/sso[^"]+)"`).FindStringSubmatch(b.page)[1]), nil)
+		for range 2 { // the provider asks who it is, and then for consent
+			b.send("", b.hidden("login", user, "password", "any"))
+		}
+		return b
+	}
+	signInAs("auditor-1").has(http.StatusOK, "<h1>Tokens</h1>").has(http.StatusOK, "auditor-1")
+	signInAs("stranger").has(http.StatusForbidden, "no policy names stranger")
+	newBrowser(t, s).send("callback?code=c&state=", nil).has(http.StatusUnauthorized, "did not begin in this browser")
+	newBrowser(t, s).send("sso?issuer=http://127.0.0.1:1", nil).has(http.StatusNotFound, "no such provider")
+}
+
+func TestHealthShowsTheNodesAndABannerTellsOfAnOutage(t *testing.T) {
+	t.Parallel()
+	db := daemontest.Postgres(t)
+	s := Start(t, On(db.URL))
+	s.Set("global", `{"a":"from memory"}`)
+	second := s.Join()
+	nodes := func(want int) func() bool {
+		return func() bool { return len(Must(s.Admin.ListNodes(t.Context())).Nodes) == want }
+	}
+	Eventually(t, "both have reported", nodes(2))
+	b := signedIn(t, s, s.Settings.AdminToken)
+	WantJSON(t, strings.Count(b.send("health", nil).page, ">up<"), `2`)
+	second.Stop()
+	Eventually(t, "one has left", nodes(1))
+
+	db.Stop()
+	Eventually(t, "the banner shows", func() bool { return strings.Contains(b.send("explore", nil).page, "Read-only") })
+	b.has(http.StatusOK, "from memory").send("health", nil).has(http.StatusOK, "cannot read just now")
+	b.send("bundle?scope=global", newRow("b", "typed")).send("",
+		b.confirmed(newRow("b", "typed"), "save")).has(http.StatusServiceUnavailable, "typed")
+}
