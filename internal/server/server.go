@@ -140,7 +140,7 @@ func (s *Server) start(ctx context.Context) error {
 		return err
 	}
 	observer := middleware.Observe(s.telemetry, s.handler(services))
-	s.serve(s.listener, s.tls, observer, observer.AwaitLines)
+	s.serve(s.listener, s.tls, observer, observer.AwaitStreams)
 	s.onStop(func() error {
 		// /readyz fails from now on. Give a balancer the time to see that.
 		time.Sleep(s.settings.Drain)

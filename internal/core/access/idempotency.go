@@ -162,7 +162,7 @@ func firstResult[T any](a *Action, failure error) (result T, err error) {
 // ResealReceipts seals anew some of a tenant's receipts that are under an old
 // key, from a cursor on. It returns the next cursor, which is nil at the end.
 func ResealReceipts(ctx context.Context, tx *store.Tx, key *seal.Key, tenant string, after []byte) (next []byte, err error) {
-	receipts, err := tx.ReceiptsOf(ctx, tenant, key.Mark(), after, 50)
+	receipts, err := tx.ReceiptsOf(ctx, tenant, key.Prefix(), after, 50)
 	for _, r := range receipts {
 		// One that does not open is left to lapse, and holds no rotation up.
 		if sealed, broken := key.Reseal(r.Sealed, receiptPlace(r)); broken == nil {

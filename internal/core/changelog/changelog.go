@@ -141,13 +141,13 @@ func EndsKey(entries []Entry) bool {
 // Entry is one revision.
 type Entry struct {
 	Revision int64 `json:"-"`
-	// Follows is the Mark of the revision before. See [store.Head].
-	Mark, Follows int64     `json:"-"`
-	Time          time.Time `json:"-"`
-	Actor         string    `json:"actor"`
-	Reason        string    `json:"reason,omitzero"`
-	TraceParent   string    `json:"traceparent,omitzero"`
-	Events        []Event   `json:"events"`
+	// PreviousNonce is the Nonce of the revision before. See [store.Head].
+	Nonce, PreviousNonce int64     `json:"-"`
+	Time                 time.Time `json:"-"`
+	Actor                string    `json:"actor"`
+	Reason               string    `json:"reason,omitzero"`
+	TraceParent          string    `json:"traceparent,omitzero"`
+	Events               []Event   `json:"events"`
 }
 
 func place(revision int64) seal.Place { return seal.At("change", revision) }
@@ -178,7 +178,7 @@ func Read(ctx context.Context, r store.Reader, key *seal.Key, after int64, limit
 			return nil, fmt.Errorf("revision %d of the change log: %w", row.Revision, err)
 		}
 		entries[i].Revision, entries[i].Time = row.Revision, row.CreatedAt
-		entries[i].Mark, entries[i].Follows = row.Mark, row.Follows
+		entries[i].Nonce, entries[i].PreviousNonce = row.Nonce, row.PreviousNonce
 	}
 	return entries, nil
 }

@@ -25,7 +25,7 @@ type Placed struct {
 func (e *Entry) Placed(history string) []Placed {
 	placed := make([]Placed, len(e.Events))
 	for i, event := range e.Events {
-		placed[i] = Placed{event, e, Cursor{store.Head{History: history, Revision: e.Revision, Mark: e.Mark}, (i + 1) % len(e.Events)}}
+		placed[i] = Placed{event, e, Cursor{store.Head{History: history, Revision: e.Revision, Nonce: e.Nonce}, (i + 1) % len(e.Events)}}
 	}
 	return placed
 }
@@ -50,7 +50,7 @@ func (p Placed) CloudEvent() api.Event {
 	}
 	if event.TraceParent == "" {
 		// The server made this change by itself, so no request has a trace of it.
-		event.TraceParent = fmt.Sprintf("00-%016x%016x-%016[2]x-00", p.Entry.Mark, p.Entry.Revision)
+		event.TraceParent = fmt.Sprintf("00-%016x%016x-%016[2]x-00", p.Entry.Nonce, p.Entry.Revision)
 	}
 	switch p.Type.Subject() {
 	case Config:

@@ -39,7 +39,8 @@ func (l Lease) Run(ctx context.Context, job func(context.Context)) {
 	for ctx.Err() == nil {
 		// Looking is cheaper than trying, which takes the cluster's write lock.
 		if present, err := l.DB.Lease(ctx, l.Name); err == nil && l.fit() && l.free(present, l.Now()) {
-			if began := time.Now(); l.extend(ctx, term) == nil {
+			began := time.Now()
+			if err := l.extend(ctx, term); err == nil {
 				l.hold(ctx, began, job)
 			}
 		}

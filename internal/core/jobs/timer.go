@@ -54,8 +54,11 @@ func (r Runner) loop(ctx context.Context, job Job) {
 	for ctx.Err() == nil {
 		began, wait := time.Now(), pollEvery
 		// While the database is away, the timers wait there.
-		if due, _ := r.DB.DueTimers(ctx, job.Kind, r.Now(), job.Batch); len(due) > 0 && r.runBatch(ctx, job, due) == nil {
-			wait = min(pollEvery, restFactor*time.Since(began))
+		due, err := r.DB.DueTimers(ctx, job.Kind, r.Now(), job.Batch)
+		if err == nil && len(due) > 0 {
+			if err := r.runBatch(ctx, job, due); err == nil {
+				wait = min(pollEvery, restFactor*time.Since(began))
+			}
 		}
 		select {
 		case <-ctx.Done():
@@ -76,8 +79,8 @@ func (r Runner) runBatch(ctx context.Context, job Job, due []store.Timer) error 
 		return ctx.Err()
 	}
 	for t, err := range failures {
-		r.Logger.Warn("timers have failed, and are tried again", "kind", job.Kind, "count", len(failures), "subject",
-			t.Subject, "error", err)
+		r.Logger.Warn("timers have failed, and are tried again",
+			"kind", job.Kind, "count", len(failures), "subject", t.Subject, "error", err)
 		break
 	}
 	return r.DB.Write(ctx, func(_ context.Context, tx *store.Tx) error {

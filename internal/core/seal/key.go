@@ -77,7 +77,7 @@ func (k *Key) Seal(plain []byte, place Place) []byte {
 		// Encrypt refuses only gigabytes, which the limits keep out.
 		panic(err)
 	}
-	return slices.Concat(k.Mark(), ciphertext)
+	return slices.Concat(k.Prefix(), ciphertext)
 }
 
 // Open decrypts what Seal made for the same place.
@@ -102,9 +102,9 @@ func (k *Key) Has(sealed []byte) bool {
 	return len(sealed) > len(header) && k.versions[sealed[len(header)]].aead != nil
 }
 
-// Mark returns the bytes that start all that Seal makes, and nothing that was
+// Prefix returns the bytes that start all that Seal makes, and nothing that was
 // sealed under another version.
-func (k *Key) Mark() []byte { return append([]byte(header), k.active) }
+func (k *Key) Prefix() []byte { return append([]byte(header), k.active) }
 
 // Reseal returns what was sealed under any version, sealed under the active one.
 func (k *Key) Reseal(sealed []byte, place Place) ([]byte, error) {

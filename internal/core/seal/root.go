@@ -56,7 +56,10 @@ func ParseRoot(text string) (*Root, error) {
 	for _, word := range RootWords(text) {
 		material, err := base64.RawStdEncoding.DecodeString(strings.NewReplacer("-", "+", "_", "/", "=", "").Replace(word))
 		key := &Key{active: 1}
-		if err != nil || key.add(1, material) != nil {
+		if err == nil {
+			err = key.add(1, material)
+		}
+		if err != nil {
 			keys = nil
 			break
 		}
@@ -118,7 +121,10 @@ func (r *Root) open(sealed []byte, place Place) ([]byte, *Key, error) {
 			}
 		}
 		// Another node may have rotated to a key that was added since the start.
-		if !again || r.Reload() != nil {
+		if !again {
+			return nil, nil, ErrWrongRoot
+		}
+		if err := r.Reload(); err != nil {
 			return nil, nil, ErrWrongRoot
 		}
 	}

@@ -80,7 +80,7 @@ func readRows(ctx context.Context, r store.Reader) (all rows, err error) {
 	return all, err
 }
 
-func (all rows) snap(root *seal.Root) (_ *Snapshot, err error) {
+func (all rows) snapshot(root *seal.Root) (_ *Snapshot, err error) {
 	b := newBuilder(root, Snapshot{rowsOf: all.Head, PoliciesOf: all.Head}, all.Head)
 	b.findStaged = func(scope string, _ int) (*store.BundleVersion, error) {
 		if i := slices.IndexFunc(all.Staged, func(v store.BundleVersion) bool { return v.BundleID == scope }); i >= 0 {
@@ -109,23 +109,6 @@ func (all rows) snap(root *seal.Root) (_ *Snapshot, err error) {
 		}
 	}
 	return b.snap, nil
-}
-
-// rows returns what v was built from.
-func (v *Snapshot) rows() rows {
-	all := rows{Head: v.Head, Objects: slices.Collect(v.objects.values())}
-	for versions := range v.wrapped.values() {
-		all.Keys = append(all.Keys, versions...)
-	}
-	for bundle := range v.Bundles() {
-		all.Bundles = append(all.Bundles, bundle.BundleVersion)
-	}
-	for _, r := range v.AllRunning() {
-		if r.Staged != nil {
-			all.Staged = append(all.Staged, r.Staged.BundleVersion)
-		}
-	}
-	return all
 }
 
 // apply reads again, once, each thing that the entries are about.
@@ -283,7 +266,7 @@ func (b *builder) setBundle(id string, current *store.BundleVersion) error {
 	if current != nil {
 		made.BundleVersion = *current
 		compact.Strings(&made.BundleID, &made.ETag, &made.Reason)
-		compact.Bytes(&made.Outline, &made.Sealed)
+		compact.Bytes(&made.KeyIndex, &made.Sealed)
 		compact.Share(&made.CreatedBy, &made.PublishedBy, &made.Author, (*string)(&made.State))
 		id = made.BundleID
 	}

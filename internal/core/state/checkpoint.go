@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/internal/base/durable"
-	"github.com/keywell-project/keywell/internal/core/store"
 )
 
 // A checkpoint is two files, so that the large one is written only when
@@ -22,18 +21,6 @@ const (
 	checkpointInterval = 250 * time.Millisecond
 	stampInterval      = 5 * time.Second
 )
-
-// stamp says that the rows of one revision still held at a later one, and that
-// this was the newest at a time.
-type stamp struct {
-	Rows, Head store.Head
-	At         time.Time
-}
-
-type checkpoint struct {
-	Stamp stamp
-	Rows  rows
-}
 
 func (s *State) save(name string, content any) error {
 	return durable.Write(filepath.Join(s.CheckpointDir, name), func(w *os.File) error {
@@ -58,9 +45,9 @@ func (s *State) open(name string, content any) error {
 	return gob.NewDecoder(plain).Decode(content)
 }
 
-// recall makes the checkpoint the snapshot, if there is one. Even with the database
-// at hand that matters: it shows whether revisions were taken back meanwhile.
-func (s *State) recall() {
+// loadCheckpoint starts from the checkpoint, if there is one. That matters even when the
+// database answers: it shows whether the database has lost revisions meanwhile.
+func (s *State) loadCheckpoint() {
 	if s.CheckpointDir == "" {
 		return
 	}
@@ -68,7 +55,7 @@ func (s *State) recall() {
 	var snap *Snapshot
 	err := s.open(rowsFile, &saved)
 	if err == nil {
-		snap, err = saved.Rows.snap(s.Root)
+		snap, err = saved.Rows.rows().snapshot(s.Root)
 	}
 	if err != nil {
 		if !errors.Is(err, fs.ErrNotExist) {
@@ -76,28 +63,30 @@ func (s *State) recall() {
 		}
 		return
 	}
-	if later := (stamp{}); s.open(stampFile, &later) == nil && later.Rows == saved.Stamp.Rows && later.At.After(saved.Stamp.At) {
+	var later stamp
+	err = s.open(stampFile, &later)
+	if err == nil && later.Rows == saved.Stamp.Rows && later.At.After(saved.Stamp.At) {
 		saved.Stamp = later
 	}
-	snap.Head, snap.rowsOf, snap.recalled = saved.Stamp.Head, saved.Stamp.Rows, true
+	snap.Head, snap.rowsOf, snap.fromCheckpoint = saved.Stamp.Head.head(), saved.Stamp.Rows.head(), true
 	s.DB.Expect(snap.Head)
 	s.snap.Store(snap)
 	s.confirmed.Store(&saved.Stamp.At)
 }
 
-// remember keeps the checkpoint up to date until ctx ends, and once more then.
-func (s *State) remember(ctx context.Context) {
+// keepCheckpoint keeps the checkpoint up to date until ctx ends, and once more then.
+func (s *State) keepCheckpoint(ctx context.Context) {
 	var saved stamp
 	for failing, stopping := false, s.CheckpointDir == ""; !stopping; {
 		stopping = ctx.Err() != nil
 		began := time.Now()
 		// In this order, the snapshot is at least as new as the time says.
 		at, snap := *s.confirmed.Load(), s.Snapshot()
-		now := stamp{Rows: snap.rowsOf, Head: snap.Head, At: at}
+		now := stamp{Rows: saveHead(snap.rowsOf), Head: saveHead(snap.Head), At: at}
 		var err error
 		switch {
 		case now.Rows != saved.Rows:
-			err = s.save(rowsFile, checkpoint{now, snap.rows()})
+			err = s.save(rowsFile, checkpoint{now, saveRows(snap)})
 		case at.Sub(saved.At) >= stampInterval, now != saved && (stopping || s.Outage() != nil):
 			err = s.save(stampFile, now)
 		default:

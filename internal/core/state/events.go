@@ -41,7 +41,7 @@ func (s *State) CursorAt(ctx context.Context, revision int64, place int) (change
 	case len(next) == 0 || next[0].Revision != revision+1:
 		return changelog.Cursor{}, s.trimmed(ctx)
 	}
-	cursor.Revision, cursor.Mark = revision, next[0].Follows
+	cursor.Revision, cursor.Nonce = revision, next[0].PreviousNonce
 	return cursor, nil
 }
 
@@ -97,7 +97,7 @@ func (s *State) Events(ctx context.Context, after changelog.Cursor) ([]changelog
 		return nil, otherHistory(snap)
 	case entries[0].Revision != from+1:
 		return nil, s.trimmed(ctx)
-	case after.Place == 0 && entries[0].Follows != after.Mark, after.Place > 0 && entries[0].Mark != after.Mark:
+	case after.Place == 0 && entries[0].PreviousNonce != after.Nonce, after.Place > 0 && entries[0].Nonce != after.Nonce:
 		return nil, otherHistory(snap)
 	case after.Place >= len(entries[0].Events):
 		return nil, api.Errorf(api.CodeMalformed, "the cursor is not the id of an event")

@@ -100,15 +100,15 @@ func (s *State) read(ctx context.Context, r store.Reader, last *Snapshot) (*Snap
 		return nil, Step{}, err
 	case last == nil || head.History != last.History:
 		return s.reload(ctx, r)
-	case head == last.Head && !last.recalled:
+	case head == last.Head && !last.fromCheckpoint:
 		return last, Step{}, nil
 	}
-	if behind := head.Revision - last.Revision; 0 < behind && behind <= maxStep && !last.recalled {
+	if behind := head.Revision - last.Revision; 0 < behind && behind <= maxStep && !last.fromCheckpoint {
 		entries, err := changelog.Read(ctx, r, last.SharedKey, last.Revision, maxStep)
 		if err != nil {
 			return nil, Step{}, err
 		}
-		if int64(len(entries)) == behind && entries[0].Follows == last.Mark && !changelog.EndsKey(entries) {
+		if int64(len(entries)) == behind && entries[0].PreviousNonce == last.Nonce && !changelog.EndsKey(entries) {
 			snap, err := newBuilder(s.Root, *last, head).apply(ctx, r, entries)
 			return snap, Step{Entries: entries}, err
 		}
@@ -127,6 +127,6 @@ func (s *State) reload(ctx context.Context, r store.Reader) (*Snapshot, Step, er
 	if err != nil {
 		return nil, Step{}, err
 	}
-	snap, err := all.snap(s.Root)
+	snap, err := all.snapshot(s.Root)
 	return snap, Step{Reloaded: true}, err
 }

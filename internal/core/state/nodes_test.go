@@ -38,8 +38,8 @@ func TestPromiseFresh_AnyNodeTakesReadsWritesAndWatches(t *testing.T) {
 				a, b = b, a
 				value := fmt.Sprint("v", i)
 				revision := a.Put("db", `{"v":"`+value+`"}`).Revision
-				if reply := b.AsAdmin("POST /v1/secret/get", `{"path":"db"}`, api.HeaderMinRevision,
-					fmt.Sprint(revision)); !strings.Contains(reply.Body, `"`+value+`"`) {
+				reply := b.AsAdmin("POST /v1/secret/get", `{"path":"db"}`, api.HeaderMinRevision, fmt.Sprint(revision))
+				if !strings.Contains(reply.Body, `"`+value+`"`) {
 					t.Fatalf("at revision %d the other node has %s", revision, reply.Body)
 				}
 			}

@@ -60,7 +60,7 @@ func HashToken(text string) TokenHash { return sha256.Sum256([]byte(text)) }
 type Token struct {
 	api.Token
 	Hash TokenHash `json:"hash"`
-	// Memo is for what its user derives from the rest.
+	// Memo caches what the authenticator derives from the other fields.
 	Memo atomic.Value `json:"-"`
 }
 

@@ -53,14 +53,15 @@ func (s *State) setOutage(cause error) {
 	s.announce()
 }
 
-// probe is the poll that no lost notification can defeat. It runs beside the
+// probe polls the database, because a notification can be lost. It runs beside the
 // reader of the log, so it can end a read that hangs.
 func (s *State) probe(ctx context.Context) {
 	ticker := time.NewTicker(probeInterval)
 	defer ticker.Stop()
 	for {
 		began := time.Now()
-		if head, err := s.DB.Probe(ctx); err == nil && head == s.Snapshot().Head && s.Outage() == nil {
+		head, err := s.DB.Probe(ctx)
+		if err == nil && head == s.Snapshot().Head && s.Outage() == nil {
 			s.confirmed.Store(&began)
 		} else {
 			s.Wake()

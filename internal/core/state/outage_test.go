@@ -88,8 +88,8 @@ func survive(t *testing.T, fail, mend func(), on func(*server.Settings)) {
 	awaitValue(t, live, "k", "after")
 	WantJSON(t, []any{live.Status().Connected, live.Status().Stale, live.Status().Err}, `[true,false,null]`)
 	WantJSON(t, Must(s.Admin.ListSecrets(t.Context(), api.ListSecrets{})).Paths, `["cold","held"]`)
-	if reads := s.Audit(api.AuditQuery{Resource: "held", Action: "secret.read"}); !strings.Contains(fmt.Sprint(reads),
-		read.Header.Get(api.HeaderTraceID)) {
+	reads := s.Audit(api.AuditQuery{Resource: "held", Action: "secret.read"})
+	if !strings.Contains(fmt.Sprint(reads), read.Header.Get(api.HeaderTraceID)) {
 		t.Error("the read during the outage was not audited")
 	}
 	wantModes(t, s, "readonly", "recovered")

@@ -41,15 +41,15 @@ type Past struct {
 	Changed []syntax.Scope
 }
 
-// Past winds v back to a revision, for a tenant or with "" for all, and for the
-// bundles that wanted accepts. r must be at v's revision.
-func (v *Snapshot) Past(
+// Past winds snap back to a revision, for a tenant or with "" for all, and for the
+// bundles that wanted accepts. r must be at snap's revision.
+func (snap *Snapshot) Past(
 	ctx context.Context, r store.Reader, revision int64, tenant string, wanted func(past *Past, bundle syntax.Scope) bool,
 ) (*Past, error) {
-	from := *v
+	from := *snap
 	from.rules, from.rulesByTenant = table[string, *Rule]{}, table[string, []*Rule]{}
 	from.rollouts, from.running = table[string, *Rollout]{}, table[string, []*Rollout]{}
-	b := newBuilder(nil, from, store.Head{History: v.History, Revision: revision})
+	b := newBuilder(nil, from, store.Head{History: snap.History, Revision: revision})
 	past := &Past{Snapshot: b.snap, Editions: map[string]string{}}
 	// If the version has been trimmed, so has the bundle's history up to it, which shows below.
 	b.findStaged = func(scope string, version int) (*store.BundleVersion, error) {

@@ -61,28 +61,28 @@ func (r *Rollout) Takes(instance string) bool {
 }
 
 // Rollout returns the latest of a name, or nil.
-func (v *Snapshot) Rollout(tenant, name string) *Rollout {
-	return v.rollouts.get(QualifiedName(tenant, name))
+func (snap *Snapshot) Rollout(tenant, name string) *Rollout {
+	return snap.rollouts.get(QualifiedName(tenant, name))
 }
 
 // Rollouts yields the latest of every target, in no order.
-func (v *Snapshot) Rollouts() iter.Seq[*Rollout] { return v.rollouts.values() }
+func (snap *Snapshot) Rollouts() iter.Seq[*Rollout] { return snap.rollouts.values() }
 
 // Running returns a tenant's rollouts that run, or with "" those of shared bundles.
 // The slice is shared.
-func (v *Snapshot) Running(tenant string) []*Rollout { return v.running.get(tenant) }
+func (snap *Snapshot) Running(tenant string) []*Rollout { return snap.running.get(tenant) }
 
 // AllRunning returns those of every tenant.
-func (v *Snapshot) AllRunning() []*Rollout {
-	return slices.Concat(slices.Collect(v.running.values())...)
+func (snap *Snapshot) AllRunning() []*Rollout {
+	return slices.Concat(slices.Collect(snap.running.values())...)
 }
 
 // StagedVersion returns the version of a secret that an instance gets from a rollout, or 0.
-func (v *Snapshot) StagedVersion(tenant, path, instance string) int {
+func (snap *Snapshot) StagedVersion(tenant, path, instance string) int {
 	if instance == "" {
 		return 0
 	}
-	for _, r := range v.Running(tenant) {
+	for _, r := range snap.Running(tenant) {
 		if r.Path == path && r.Takes(instance) {
 			return r.Version
 		}
@@ -90,10 +90,10 @@ func (v *Snapshot) StagedVersion(tenant, path, instance string) int {
 	return 0
 }
 
-// stage puts in among a request's layers the versions that rollouts give it.
-func (v *Snapshot) stage(layers []*Bundle, request syntax.Scope) []*Bundle {
+// stage swaps into a request's layers the versions that rollouts give it.
+func (snap *Snapshot) stage(layers []*Bundle, request syntax.Scope) []*Bundle {
 	for _, tenant := range [...]string{"", request.Tenant} {
-		for _, r := range v.Running(tenant) {
+		for _, r := range snap.Running(tenant) {
 			if r.Staged != nil && r.Staged.Scope.Matches(request) && r.Takes(request.Instance) {
 				layers = append(slices.DeleteFunc(layers, func(b *Bundle) bool { return b.BundleID == r.Scope }), r.Staged)
 			}
@@ -102,15 +102,15 @@ func (v *Snapshot) stage(layers []*Bundle, request syntax.Scope) []*Bundle {
 	return layers
 }
 
-// Supposing returns v as it would be if a rollout had another threshold.
-func (v *Snapshot) Supposing(r *Rollout, threshold uint64) *Snapshot {
-	b, supposed := newBuilder(nil, *v, v.Head), *r
+// Supposing returns snap as it would be if a rollout had another threshold.
+func (snap *Snapshot) Supposing(r *Rollout, threshold uint64) *Snapshot {
+	b, supposed := newBuilder(nil, *snap, snap.Head), *r
 	supposed.Threshold = threshold
 	b.placeRollout(QualifiedName(r.Tenant, r.Name()), &supposed)
 	return b.snap
 }
 
-// putRollout finds a running one's version, and places it. Nil removes that of the name.
+// putRollout stores a rollout, with its staged version if it runs. Nil removes the rollout of that name.
 func (b *builder) putRollout(name string, r *Rollout) error {
 	if r != nil && r.State == api.RolloutRunning && r.Scope != "" {
 		scope, err := syntax.ParseScope(r.Scope)
@@ -132,8 +132,8 @@ func (b *builder) putRollout(name string, r *Rollout) error {
 func (b *builder) placeRollout(name string, r *Rollout) {
 	if old := b.snap.rollouts.get(name); old != nil {
 		b.rollouts.delete(name)
-		if others := slices.DeleteFunc(slices.Clone(b.snap.Running(old.Tenant)),
-			func(r *Rollout) bool { return r == old }); len(others) > 0 {
+		others := slices.DeleteFunc(slices.Clone(b.snap.Running(old.Tenant)), func(r *Rollout) bool { return r == old })
+		if len(others) > 0 {
 			b.running.set(old.Tenant, others)
 		} else {
 			b.running.delete(old.Tenant)

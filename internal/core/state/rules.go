@@ -62,19 +62,21 @@ func (s *Schema) Prepare() {
 }
 
 // Rule returns a rule that a tenant owns, or with "" one of the operator's, or nil.
-func (v *Snapshot) Rule(owner, name string) *Rule { return v.rules.get(QualifiedName(owner, name)) }
+func (snap *Snapshot) Rule(owner, name string) *Rule {
+	return snap.rules.get(QualifiedName(owner, name))
+}
 
 // Rules yields every rule, in no order.
-func (v *Snapshot) Rules() iter.Seq[*Rule] { return v.rules.values() }
+func (snap *Snapshot) Rules() iter.Seq[*Rule] { return snap.rules.values() }
 
 // RulesOf returns the rules whose scopes name a tenant, or with "" none. They are
 // in order of owner and name, and the slice is shared.
-func (v *Snapshot) RulesOf(tenant string) []*Rule { return v.rulesByTenant.get(tenant) }
+func (snap *Snapshot) RulesOf(tenant string) []*Rule { return snap.rulesByTenant.get(tenant) }
 
 // AppendRules appends the rules that hold for a request.
-func (v *Snapshot) AppendRules(rules []*Rule, request syntax.Scope) []*Rule {
+func (snap *Snapshot) AppendRules(rules []*Rule, request syntax.Scope) []*Rule {
 	for _, tenant := range [...]string{"", request.Tenant} {
-		for _, rule := range v.RulesOf(tenant) {
+		for _, rule := range snap.RulesOf(tenant) {
 			if rule.Selectors.Matches(request) {
 				rules = append(rules, rule)
 			}
@@ -87,12 +89,12 @@ func (v *Snapshot) AppendRules(rules []*Rule, request syntax.Scope) []*Rule {
 }
 
 // Schema returns a tenant's own schema, or with "" a shared one, or nil.
-func (v *Snapshot) Schema(tenant, name string) *Schema {
-	return v.schemas.get(QualifiedName(tenant, name))
+func (snap *Snapshot) Schema(tenant, name string) *Schema {
+	return snap.schemas.get(QualifiedName(tenant, name))
 }
 
 // Schemas yields every schema, in no order.
-func (v *Snapshot) Schemas() iter.Seq[*Schema] { return v.schemas.values() }
+func (snap *Snapshot) Schemas() iter.Seq[*Schema] { return snap.schemas.values() }
 
 func (b *builder) setRule(name string, row *store.Object) error {
 	rule, err := Open[Rule](b.snap.SharedKey, row, nil)

@@ -24,8 +24,8 @@ type Snapshot struct {
 
 	// rowsOf is the revision at which the rest last changed.
 	rowsOf store.Head
-	// recalled says that the snapshot comes from the checkpoint.
-	recalled bool
+	// fromCheckpoint says that the snapshot comes from the checkpoint.
+	fromCheckpoint bool
 
 	wrapped       table[string, []store.Key] // by owner
 	objects       table[objectKey, store.Object]
@@ -39,7 +39,7 @@ type Snapshot struct {
 	tenants       table[string, *Tenant]
 	tokens        table[string, *Token]
 	tokensByHash  table[TokenHash, *Token]
-	// bundles are by the hash of their slot, which is a twelfth of its size.
+	// bundles are keyed by the hash of their slot, which takes a twelfth of the slot's memory.
 	bundles  table[uint64, *Bundle]
 	slotSeed maphash.Seed
 	// ranks has a bit for each rank that a bundle may have.
@@ -55,36 +55,36 @@ type Bundle struct {
 }
 
 // Tenant returns a tenant, or nil.
-func (v *Snapshot) Tenant(id string) *Tenant { return v.tenants.get(id) }
+func (snap *Snapshot) Tenant(id string) *Tenant { return snap.tenants.get(id) }
 
 // Tenants yields every tenant, in no order.
-func (v *Snapshot) Tenants() iter.Seq[*Tenant] { return v.tenants.values() }
+func (snap *Snapshot) Tenants() iter.Seq[*Tenant] { return snap.tenants.values() }
 
 // Token returns the token with an id, or nil.
-func (v *Snapshot) Token(id string) *Token { return v.tokens.get(id) }
+func (snap *Snapshot) Token(id string) *Token { return snap.tokens.get(id) }
 
 // TokenByHash returns the token whose text has a hash, or nil.
-func (v *Snapshot) TokenByHash(hash TokenHash) *Token { return v.tokensByHash.get(hash) }
+func (snap *Snapshot) TokenByHash(hash TokenHash) *Token { return snap.tokensByHash.get(hash) }
 
 // Tokens yields every token, in no order.
-func (v *Snapshot) Tokens() iter.Seq[*Token] { return v.tokens.values() }
+func (snap *Snapshot) Tokens() iter.Seq[*Token] { return snap.tokens.values() }
 
 // Policy returns a tenant's policy, or with "" one that is bound to none, or nil.
-func (v *Snapshot) Policy(tenant, name string) *Policy {
-	return v.policies.get(QualifiedName(tenant, name))
+func (snap *Snapshot) Policy(tenant, name string) *Policy {
+	return snap.policies.get(QualifiedName(tenant, name))
 }
 
 // Policies yields every policy, in no order.
-func (v *Snapshot) Policies() iter.Seq[*Policy] { return v.policies.values() }
+func (snap *Snapshot) Policies() iter.Seq[*Policy] { return snap.policies.values() }
 
 // Connection returns a tenant's connection, or nil.
-func (v *Snapshot) Connection(tenant, name string) *Connection {
-	return v.connections.get(QualifiedName(tenant, name))
+func (snap *Snapshot) Connection(tenant, name string) *Connection {
+	return snap.connections.get(QualifiedName(tenant, name))
 }
 
 // Connections returns those of a tenant, in no order.
-func (v *Snapshot) Connections(tenant string) (found []api.Connection) {
-	for c := range v.connections.values() {
+func (snap *Snapshot) Connections(tenant string) (found []api.Connection) {
+	for c := range snap.connections.values() {
 		if c.Tenant == tenant {
 			found = append(found, c.Connection)
 		}
@@ -93,9 +93,9 @@ func (v *Snapshot) Connections(tenant string) (found []api.Connection) {
 }
 
 // Bundle returns the bundle of a scope, or nil.
-func (v *Snapshot) Bundle(scope syntax.Scope) *Bundle {
+func (snap *Snapshot) Bundle(scope syntax.Scope) *Bundle {
 	at := slotOf(scope, scope.Rank())
-	for b := v.bundles.get(v.hash(at)); b != nil; b = b.next {
+	for b := snap.bundles.get(snap.hash(at)); b != nil; b = b.next {
 		if b.isAt(at) && slices.Equal(b.Scope.Tags, scope.Tags) {
 			return b
 		}
@@ -104,9 +104,9 @@ func (v *Snapshot) Bundle(scope syntax.Scope) *Bundle {
 }
 
 // Bundles yields every bundle, in no order.
-func (v *Snapshot) Bundles() iter.Seq[*Bundle] {
+func (snap *Snapshot) Bundles() iter.Seq[*Bundle] {
 	return func(yield func(*Bundle) bool) {
-		for b := range v.bundles.values() {
+		for b := range snap.bundles.values() {
 			for ; b != nil; b = b.next {
 				if !yield(b) {
 					return
@@ -119,7 +119,7 @@ func (v *Snapshot) Bundles() iter.Seq[*Bundle] {
 // slot is a scope with its first tag alone, which makes it comparable.
 type slot struct{ env, edition, tenant, service, tag, instance string }
 
-func (v *Snapshot) hash(at slot) uint64 { return maphash.Comparable(v.slotSeed, at) }
+func (snap *Snapshot) hash(at slot) uint64 { return maphash.Comparable(snap.slotSeed, at) }
 
 func (b *Bundle) isAt(at slot) bool { return slotOf(b.Scope, b.Scope.Rank()) == at }
 
@@ -147,30 +147,30 @@ func slotOf(s syntax.Scope, rank int) slot {
 // AppendLayers appends the bundles that apply to a request, with the versions that
 // rollouts give its instance.
 // Its cost depends on the request's selectors, not on the number of bundles.
-func (v *Snapshot) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bundle {
+func (snap *Snapshot) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bundle {
 	named := request.Rank()
-	for ranks := v.ranks; ranks != 0; ranks &= ranks - 1 {
+	for ranks := snap.ranks; ranks != 0; ranks &= ranks - 1 {
 		rank := bits.TrailingZeros64(ranks)
 		if rank&^named != 0 {
 			continue
 		}
 		at := slotOf(request, rank)
 		if rank&syntax.WeightTag == 0 {
-			layers = v.appendAt(layers, at, request)
+			layers = snap.appendAt(layers, at, request)
 			continue
 		}
 		for _, at.tag = range request.Tags {
-			layers = v.appendAt(layers, at, request)
+			layers = snap.appendAt(layers, at, request)
 		}
 	}
 	if request.Instance != "" {
-		return v.stage(layers, request)
+		return snap.stage(layers, request)
 	}
 	return layers
 }
 
-func (v *Snapshot) appendAt(layers []*Bundle, at slot, request syntax.Scope) []*Bundle {
-	for b := v.bundles.get(v.hash(at)); b != nil; b = b.next {
+func (snap *Snapshot) appendAt(layers []*Bundle, at slot, request syntax.Scope) []*Bundle {
+	for b := snap.bundles.get(snap.hash(at)); b != nil; b = b.next {
 		if b.isAt(at) && (at.tag == "" || b.Scope.Matches(request)) {
 			layers = append(layers, b)
 		}

@@ -78,7 +78,7 @@ func Load(ctx context.Context, settings Settings) (*State, error) {
 	close(s.started.done)
 	s.listeners.Store(new([]Listener))
 	s.changed.Store(new(make(chan struct{})))
-	s.recall()
+	s.loadCheckpoint()
 	err := s.follow(ctx)
 	if store.Failed(err) && s.Snapshot() != nil && time.Since(*s.confirmed.Load()) < s.ServeStaleFor {
 		s.setOutage(err)
@@ -113,7 +113,7 @@ func (s *State) Run(ctx context.Context) {
 	defer cancel()
 	loops.Go(func() { s.probe(ctx) })
 	loops.Go(func() { s.DB.Listen(ctx, s.Wake) })
-	loops.Go(func() { s.remember(ctx) })
+	loops.Go(func() { s.keepCheckpoint(ctx) })
 	for {
 		select {
 		case <-ctx.Done():
@@ -137,7 +137,7 @@ func (s *State) Run(ctx context.Context) {
 		}
 		close(started.done)
 		if started.err != nil {
-			// A replica may still have news. It cannot say that there is no more.
+			// A replica may still have newer revisions, but cannot confirm that they are the newest.
 			_ = s.advance(ctx, s.DB.ReadNearby)
 		}
 	}

@@ -12,8 +12,8 @@ type BundleVersion struct {
 	api.BundleVersion
 	// Author tells apart writers who have the same name.
 	Author string
-	// Outline hints at the keys in Sealed, and gives none away.
-	Outline []byte
+	// KeyIndex has a short keyed hash of each key in Sealed. Its column is "outline".
+	KeyIndex []byte
 	// Sealed holds the items, or in a history the keys that changed.
 	Sealed []byte
 }
@@ -21,7 +21,7 @@ type BundleVersion struct {
 func (v *BundleVersion) columns() []any {
 	return []any{
 		&v.BundleID, &v.Version, &v.ETag, flag{&v.Deleted}, &v.Revision, instant{&v.CreatedAt}, &v.CreatedBy, &v.Author, &v.Reason,
-		&v.Base, instant{&v.PublishedAt}, &v.PublishedBy, &v.State, &v.Outline, &v.Sealed,
+		&v.Base, instant{&v.PublishedAt}, &v.PublishedBy, &v.State, &v.KeyIndex, &v.Sealed,
 	}
 }
 
@@ -97,7 +97,7 @@ func (tx *Tx) SaveBundleVersion(tenant string, v WholeBundleVersion) {
 		ON CONFLICT (scope, version) DO UPDATE SET etag = excluded.etag, draft = excluded.draft, revision = excluded.revision,
 		published_at = excluded.published_at, published_by = excluded.published_by, sealed_keys = excluded.sealed_keys, sealed_items = excluded.sealed_items`,
 		v.BundleID, v.Version, v.ETag, bit(v.Deleted), draft, v.Base, v.Revision, micros(v.CreatedAt), v.CreatedBy, v.Author,
-		micros(v.PublishedAt), v.PublishedBy, v.Reason, v.Outline, v.SealedKeys, v.Sealed)
+		micros(v.PublishedAt), v.PublishedBy, v.Reason, v.KeyIndex, v.SealedKeys, v.Sealed)
 	if draft != 0 {
 		tx.exec(
 			`INSERT INTO bundles (scope, tenant, current_version, revision, kept_from) VALUES ($1, $2, 0, 0, 0) ON CONFLICT (scope) DO NOTHING`, v.BundleID, tenant)

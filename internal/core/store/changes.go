@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
@@ -15,17 +14,20 @@ type Head struct {
 	// History is empty until the first write has named it.
 	History  string
 	Revision int64
-	// Mark is random. It tells a revision from one that took its number after
-	// a failover, even before any node has noticed and begun a new history.
-	Mark int64
+	// Nonce is random. It tells a revision from one that took its number after
+	// a failover, even before any node has noticed and begun a new history. Its column is "mark".
+	Nonce int64
 }
 
 // Head returns the newest revision that r sees.
 func (r Reader) Head(ctx context.Context) (Head, error) {
-	head, err := one(ctx, r, func(h *Head) []any { return []any{&h.History, &h.Revision, &h.Mark} },
+	head, err := one(ctx, r, func(h *Head) []any { return []any{&h.History, &h.Revision, &h.Nonce} },
 		`SELECT history, revision, mark FROM cluster`)
+	if err != nil {
+		return Head{}, err
+	}
 	if head == nil {
-		return Head{}, unavailable(cmp.Or(err, errors.New("the table cluster is empty")))
+		return Head{}, unavailable(errors.New("the table cluster is empty"))
 	}
 	return *head, nil
 }
@@ -47,12 +49,12 @@ const (
 func (r Reader) Lineage(ctx context.Context, past Head) (Lineage, error) {
 	var now Head
 	var follows *int64
-	_, err := one(ctx, r, func(*struct{}) []any { return []any{&now.History, &now.Revision, &now.Mark, &follows} },
+	_, err := one(ctx, r, func(*struct{}) []any { return []any{&now.History, &now.Revision, &now.Nonce, &follows} },
 		`SELECT history, revision, mark, (SELECT follows FROM changes WHERE revision = $1) FROM cluster`, past.Revision+1)
 	switch {
 	case err != nil || past.History != now.History:
 		return Foreign, err
-	case past == now, follows != nil && *follows == past.Mark:
+	case past == now, follows != nil && *follows == past.Nonce:
 		return Ancestor, nil
 	case follows == nil && past.Revision < now.Revision:
 		return Trimmed, nil
@@ -83,25 +85,25 @@ func (tx *Tx) BeginHistory() { tx.next.History = strings.ToLower(rand.Text()[:12
 // Change is one revision's row in the change log.
 type Change struct {
 	Revision int64
-	// Follows is the Mark of the revision before.
-	Mark, Follows int64
-	CreatedAt     time.Time
-	Sealed        []byte
+	// PreviousNonce is the Nonce of the revision before.
+	Nonce, PreviousNonce int64
+	CreatedAt            time.Time
+	Sealed               []byte
 }
 
 // AppendChange makes this write the revision tx.Revision. Call it at most once.
 func (tx *Tx) AppendChange(sealed []byte) {
-	var mark [8]byte
-	rand.Read(mark[:])
-	tx.next.Revision, tx.next.Mark = tx.Revision, int64(binary.BigEndian.Uint64(mark[:])>>16)
+	var nonce [8]byte
+	rand.Read(nonce[:])
+	tx.next.Revision, tx.next.Nonce = tx.Revision, int64(binary.BigEndian.Uint64(nonce[:])>>16)
 	tx.exec(`INSERT INTO changes (revision, mark, follows, created_at, sealed) VALUES ($1, $2, $3, $4, $5)`,
-		tx.Revision, tx.next.Mark, tx.head.Mark, micros(tx.Now), sealed)
+		tx.Revision, tx.next.Nonce, tx.head.Nonce, micros(tx.Now), sealed)
 }
 
 // Changes returns up to limit revisions that follow after, in order.
 func (r Reader) Changes(ctx context.Context, after int64, limit int) ([]Change, error) {
 	return all(ctx, r, func(c *Change) []any {
-		return []any{&c.Revision, &c.Mark, &c.Follows, instant{&c.CreatedAt}, &c.Sealed}
+		return []any{&c.Revision, &c.Nonce, &c.PreviousNonce, instant{&c.CreatedAt}, &c.Sealed}
 	},
 		`SELECT revision, mark, follows, created_at, sealed FROM changes WHERE revision > $1 ORDER BY revision LIMIT $2`, after, limit)
 }

@@ -117,7 +117,7 @@ func commitLate(t *testing.T, server *daemontest.PostgresServer, url string) {
 	check(t, <-done)
 	check(t, <-done)
 	changes, err := quick.Changes(t.Context(), 0, 10)
-	if len(changes) != 2 || string(changes[0].Sealed) != "slow" || changes[1].Revision != 2 || changes[1].Follows != changes[0].Mark {
+	if len(changes) != 2 || string(changes[0].Sealed) != "slow" || changes[1].Revision != 2 || changes[1].PreviousNonce != changes[0].Nonce {
 		t.Errorf("the log has %v, %v", changes, err)
 	}
 }

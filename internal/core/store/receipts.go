@@ -39,12 +39,12 @@ func (tx *Tx) SaveReceipt(r Receipt, others []string) {
 }
 
 // ReceiptsOf returns up to limit receipts under a tenant's key that follow a
-// name, but none whose content starts with mark.
-func (r Reader) ReceiptsOf(ctx context.Context, tenant string, mark, after []byte, limit int) ([]Receipt, error) {
+// name, but none whose content starts with prefix.
+func (r Reader) ReceiptsOf(ctx context.Context, tenant string, prefix, after []byte, limit int) ([]Receipt, error) {
 	// A nil slice would be NULL, which nothing follows.
 	return all(ctx, r, (*Receipt).columns,
 		selectReceipts+` AND tenant = $1 AND name > $2 AND substr(sealed, 1, $3) <> $4 ORDER BY name LIMIT $5`,
-		tenant, append([]byte{}, after...), len(mark), mark, limit)
+		tenant, append([]byte{}, after...), len(prefix), prefix, limit)
 }
 
 // ResealReceipt replaces a receipt's content.

@@ -81,15 +81,15 @@ type WholeBundleVersion struct {
 }
 
 // BundleVersionsOf returns up to limit versions of a tenant's bundles that
-// follow a scope and a number, but none whose sealed parts both start with mark.
+// follow a scope and a number, but none whose sealed parts both start with prefix.
 func (r Reader) BundleVersionsOf(
-	ctx context.Context, tenant string, mark []byte, afterScope string, afterVersion, limit int,
+	ctx context.Context, tenant string, prefix []byte, afterScope string, afterVersion, limit int,
 ) ([]WholeBundleVersion, error) {
 	return all(ctx, r, func(v *WholeBundleVersion) []any { return append(v.columns(), &v.SealedKeys) },
 		selectBundleVersion+`, v.sealed_items, v.sealed_keys`+fromBundleVersions+`
 		WHERE b.tenant = $1 AND b.scope >= $2 AND (v.scope > $2 OR v.version > $3)
 		AND (substr(v.sealed_keys, 1, $4) <> $5 OR substr(v.sealed_items, 1, $4) <> $5)
-		ORDER BY b.scope, v.version LIMIT $6`, tenant, afterScope, afterVersion, len(mark), mark, limit)
+		ORDER BY b.scope, v.version LIMIT $6`, tenant, afterScope, afterVersion, len(prefix), prefix, limit)
 }
 
 // ResealBundleVersion replaces a version's sealed parts.

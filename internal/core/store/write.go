@@ -227,7 +227,7 @@ func (db *DB) finishGroup(ctx context.Context, shared transaction, writes []*wri
 		}
 	}
 	if g.head != before {
-		last.exec(`UPDATE cluster SET history = $1, revision = $2, mark = $3`, g.head.History, g.head.Revision, g.head.Mark)
+		last.exec(`UPDATE cluster SET history = $1, revision = $2, mark = $3`, g.head.History, g.head.Revision, g.head.Nonce)
 	}
 	last.finish(true)
 	return results, shared.commit(ctx, g.head != before)

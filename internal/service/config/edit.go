@@ -225,7 +225,7 @@ func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason 
 		v.State, v.PublishedAt, v.PublishedBy, event.Type, action = api.BundlePublished, ch.Now, ch.Actor, p.event, p.action
 		p.setExpiryTimer(ch)
 	}
-	v.Outline = newMarker(s.committer.State.Snapshot()).outline(p.after)
+	v.KeyIndex = newMarker(s.committer.State.Snapshot()).outline(p.after)
 	if v.Sealed, err = sealPart(p.key, partItems, v.BundleVersion.BundleVersion, p.after); err != nil {
 		return written, err
 	}

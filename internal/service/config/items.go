@@ -131,7 +131,7 @@ func partPlace(part string, v api.BundleVersion) seal.Place {
 func Reseal(
 	ctx context.Context, tx *store.Tx, key *seal.Key, tenant, scope string, version int,
 ) (count int, nextScope string, nextVersion int, err error) {
-	versions, err := tx.BundleVersionsOf(ctx, tenant, key.Mark(), scope, version, 50)
+	versions, err := tx.BundleVersionsOf(ctx, tenant, key.Prefix(), scope, version, 50)
 	for _, v := range versions {
 		var itemsErr, keysErr error
 		v.Sealed, itemsErr = key.Reseal(v.Sealed, partPlace(partItems, v.BundleVersion.BundleVersion))

@@ -55,7 +55,7 @@ func mentions(snap *state.Snapshot, terms iter.Seq[string]) func(*state.Bundle) 
 		wanted[m.mark(term)] = true
 	}
 	return func(b *state.Bundle) bool {
-		for one := range slices.Chunk(b.Outline, len(mark{})) {
+		for one := range slices.Chunk(b.KeyIndex, len(mark{})) {
 			if len(one) == len(mark{}) && wanted[mark(one)] {
 				return true
 			}

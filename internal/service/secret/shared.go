@@ -88,7 +88,7 @@ func (t *sharedTier) unchangedSince(key cacheKey, head store.Head) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	mark, known := t.marks[head.Revision]
-	return known && mark == head.Mark && t.changed[key] <= head.Revision
+	return known && mark == head.Nonce && t.changed[key] <= head.Revision
 }
 
 // note follows the change log. It must run before the node's own cache evicts.
@@ -96,7 +96,7 @@ func (t *sharedTier) note(step state.Step) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if step.Reloaded {
-		t.marks, t.changed = map[int64]int64{step.To.Revision: step.To.Mark}, map[cacheKey]int64{}
+		t.marks, t.changed = map[int64]int64{step.To.Revision: step.To.Nonce}, map[cacheKey]int64{}
 		t.queue = []recentChange{{revision: step.To.Revision}}
 	}
 	for _, entry := range step.Entries {
@@ -110,7 +110,7 @@ func (t *sharedTier) note(step state.Step) {
 				t.redis.Delete(name)
 			}
 		}
-		t.marks[entry.Revision], t.queue = entry.Mark, append(t.queue, recentChange{revision: entry.Revision})
+		t.marks[entry.Revision], t.queue = entry.Nonce, append(t.queue, recentChange{revision: entry.Revision})
 	}
 	for ; len(t.queue) > recentLimit; t.queue = t.queue[1:] {
 		if old := t.queue[0]; old.key == (cacheKey{}) {

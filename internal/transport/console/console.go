@@ -117,7 +117,7 @@ func New(s Services) *Console {
 	sameOrigin := http.NewCrossOriginProtection()
 	sameOrigin.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v := c.newVisit(w, r)
-		v.c = c.Greet(w, r)
+		v.c = c.Begin(w, r)
 		v.fail(c.Explain(w, r, v.c, v.c.Refuse("request", root, api.Errorf(api.CodeDenied, "the form was sent by a page of another site"))))
 	}))
 	c.handler = sameOrigin.Handler(mux)

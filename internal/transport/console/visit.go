@@ -68,7 +68,7 @@ func (v *visit) serve(rt route) {
 
 // serveOpen is for what needs no session.
 func (v *visit) serveOpen(handle func(*visit) error) {
-	v.c, v.signedIn = v.Greet(v.w, v.r), false
+	v.c, v.signedIn = v.Begin(v.w, v.r), false
 	err := panics.Catch(func() error {
 		if err := v.readForm(); err != nil {
 			return err

@@ -43,7 +43,7 @@ type callKey struct{}
 func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 
 func begin(mw middleware.Middleware, w http.ResponseWriter, r *http.Request) *call {
-	x := &call{w: w, mw: mw, caller: mw.Greet(w, r)}
+	x := &call{w: w, mw: mw, caller: mw.Begin(w, r)}
 	x.r = r.WithContext(context.WithValue(r.Context(), callKey{}, x))
 	// The library would read an oversized message to its end before refusing it.
 	x.r.Body = http.MaxBytesReader(w, r.Body, framePrefix+syntax.MaxBody)

@@ -70,7 +70,7 @@ func (s Services) exportAudit(x *exchange) error {
 // liftDeadlines allows for a search of a large log, which takes longer than a
 // request may. A connection that cannot lift them is gone, as the next write tells.
 func (x *exchange) liftDeadlines() {
-	middleware.BePatient(x.w)
+	middleware.ExpectLongWait(x.w)
 	control := http.NewResponseController(x.w)
 	_, _ = control.SetReadDeadline(time.Time{}), control.SetWriteDeadline(time.Time{})
 }

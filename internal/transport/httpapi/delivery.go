@@ -52,7 +52,7 @@ func (s Services) delivery(x *exchange) error {
 	if x.badParam != nil {
 		return x.badParam
 	}
-	middleware.BePatient(x.w)
+	middleware.ExpectLongWait(x.w)
 	return x.reply(s.Hub.Await(x.ctx, x.caller, int64(revision), wait))
 }
 

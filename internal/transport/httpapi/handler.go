@@ -93,11 +93,11 @@ func (s Services) serve(rt route) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		x := &exchange{w: w, r: r, ctx: r.Context(), mw: s.Middleware}
 		if rt.vital {
-			middleware.Spare(w)
+			middleware.NeverShed(w)
 		}
 		var refusal *api.Error
 		if rt.public {
-			x.caller = s.Greet(w, r)
+			x.caller = s.Begin(w, r)
 			if err := rt.handle(x); err != nil {
 				refusal = s.Explain(w, r, x.caller, err)
 			}

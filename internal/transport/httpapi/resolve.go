@@ -71,7 +71,7 @@ func (s Services) watch(x *exchange) error {
 		if err != nil {
 			return err
 		}
-		line := s.Hold(x.w, x.r)
+		line := s.Detach(x.w, x.r)
 		if line == nil {
 			return stream.Wait(x.ctx, send)
 		}

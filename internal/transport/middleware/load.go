@@ -37,8 +37,8 @@ type load struct {
 	began time.Time
 }
 
-// place is one request's part of the load.
-type place struct {
+// loadShare is one request's part of the load.
+type loadShare struct {
 	load   *load
 	tenant *atomic.Int64 // nil for a caller who is bound to none
 	limit  int64
@@ -46,53 +46,53 @@ type place struct {
 }
 
 // admit counts a request until it ends, or turns out to be one that lasts. Only a caller who
-// is known can take a place.
+// has authenticated is counted.
 func admit(w http.ResponseWriter, r *http.Request, c *access.Caller) error {
 	observed, ok := w.(*reply)
-	if !ok || observed.seen.Kind.Lasts() || observed.vital {
+	if !ok || observed.seen.Kind.Lasts() || observed.neverShed {
 		return nil
 	}
-	p := &observed.place
-	p.limit = maxLoad
+	share := &observed.share
+	share.limit = maxLoad
 	if observed.seen.Kind == telemetry.Write {
-		p.limit = writeLoad
+		share.limit = writeLoad
 	}
-	p.tenant = c.TenantLoad()
+	share.tenant = c.TenantLoad()
 	if r.ContentLength < 0 || r.ContentLength > bodyUnit {
-		r.Body = &weighedBody{ReadCloser: r.Body, place: p, caller: c}
+		r.Body = &weighedBody{ReadCloser: r.Body, share: share, caller: c}
 	}
-	now := observed.seen.Start.Sub(p.load.began)
-	if p.load.all.Load() < calmLoad {
-		p.load.calm.Store(int64(now))
-	} else if now-time.Duration(p.load.calm.Load()) > burstTime {
-		return p.grow(c, 1)
+	now := observed.seen.Start.Sub(share.load.began)
+	if share.load.all.Load() < calmLoad {
+		share.load.calm.Store(int64(now))
+	} else if now-time.Duration(share.load.calm.Load()) > burstTime {
+		return share.grow(c, 1)
 	}
-	return p.grow(c, burstFactor)
+	return share.grow(c, burstFactor)
 }
 
-func (p *place) grow(c *access.Caller, factor int64) error {
-	p.weight++
-	full := p.load.all.Add(1) > factor*p.limit
-	if p.tenant != nil && p.tenant.Add(1) > factor*tenantLoad || full {
-		p.release()
+func (share *loadShare) grow(c *access.Caller, factor int64) error {
+	share.weight++
+	full := share.load.all.Add(1) > factor*share.limit
+	if share.tenant != nil && share.tenant.Add(1) > factor*tenantLoad || full {
+		share.release()
 		c.Shed()
 		return errOverloaded
 	}
 	return nil
 }
 
-func (p *place) release() {
-	p.load.all.Add(-p.weight)
-	if p.tenant != nil {
-		p.tenant.Add(-p.weight)
+func (share *loadShare) release() {
+	share.load.all.Add(-share.weight)
+	if share.tenant != nil {
+		share.tenant.Add(-share.weight)
 	}
-	p.weight = 0
+	share.weight = 0
 }
 
 // weighedBody adds to its request's weight as it is read.
 type weighedBody struct {
 	io.ReadCloser
-	place     *place
+	share     *loadShare
 	caller    *access.Caller
 	unweighed int
 	refusal   error
@@ -100,7 +100,7 @@ type weighedBody struct {
 
 func (b *weighedBody) Read(buffer []byte) (int, error) {
 	for ; b.unweighed >= bodyUnit && b.refusal == nil; b.unweighed -= bodyUnit {
-		b.refusal = b.place.grow(b.caller, 1)
+		b.refusal = b.share.grow(b.caller, 1)
 	}
 	if b.refusal != nil {
 		return 0, b.refusal

@@ -1,7 +1,6 @@
 package middleware
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -28,9 +27,9 @@ type Middleware struct {
 
 // Serve identifies the holder of a token, or of the connection's certificate, and
 // runs handle. It returns what the client is to be told of a failure, or nil. One
-// that no domain method saw is audited under action.
+// that no service saw is audited under action.
 func (m Middleware) Serve(w http.ResponseWriter, r *http.Request, action, token string, handle func(*access.Caller) error) *api.Error {
-	c := m.Greet(w, r)
+	c := m.Begin(w, r)
 	Name(w, action)
 	err := panics.Catch(func() error {
 		if err := m.Identify(w, r, c, token); err != nil {
@@ -45,8 +44,8 @@ func (m Middleware) Serve(w http.ResponseWriter, r *http.Request, action, token 
 	return m.Explain(w, r, c, c.Refuse(action, r.Pattern, err))
 }
 
-// Greet sets the headers that every reply has, and returns a caller who is nobody yet.
-func (m Middleware) Greet(w http.ResponseWriter, r *http.Request) *access.Caller {
+// Begin sets the headers that every reply has, and returns a caller who has not been identified yet.
+func (m Middleware) Begin(w http.ResponseWriter, r *http.Request) *access.Caller {
 	c, header := m.Auth.NewCaller(Origin(r)), w.Header()
 	observe(w, r, c)
 	header[api.HeaderTraceID] = []string{c.TraceID}
@@ -75,7 +74,10 @@ func (m Middleware) Identify(w http.ResponseWriter, r *http.Request, c *access.C
 	if err := m.Auth.Identify(r.Context(), c, offered); err != nil {
 		return err
 	}
-	return cmp.Or(behind, admit(w, r, c))
+	if behind != nil {
+		return behind
+	}
+	return admit(w, r, c)
 }
 
 // Explain returns what a client is told of an error, and logs what that leaves out.
@@ -83,7 +85,7 @@ func (m Middleware) Identify(w http.ResponseWriter, r *http.Request, c *access.C
 func (m Middleware) Explain(w http.ResponseWriter, r *http.Request, c *access.Caller, err error) *api.Error {
 	refusal := Public(err)
 	if observed, ok := w.(*reply); ok {
-		observed.seen.Code, observed.begun = string(refusal.Code), observed.flushed
+		observed.seen.Code, observed.failedMidway = string(refusal.Code), observed.flushed
 	}
 	switch refusal.Code.Status() {
 	case http.StatusTooManyRequests:

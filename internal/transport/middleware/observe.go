@@ -22,11 +22,14 @@ type reply struct {
 	caller   *access.Caller
 	// request is the one that has been routed, which may be a copy.
 	request *http.Request
-	place   place
-	// flushed says that a part of it has gone out, and begun that this was so before its error.
-	flushed, begun bool
-	// held says that a [Line] has the rest of it, and vital that it is never shed.
-	held, vital bool
+	share   loadShare
+	// flushed says that a part of the reply has gone out.
+	flushed bool
+	// failedMidway says that this was so before its error.
+	failedMidway bool
+	// detached says that a [Stream] has the rest of the reply.
+	detached  bool
+	neverShed bool
 }
 
 func (w *reply) WriteHeader(status int) {
@@ -50,31 +53,30 @@ type Observer struct {
 	telemetry *telemetry.Telemetry
 	next      http.Handler
 	load      load
-	lines     lines
+	streams   streams
 }
 
 // Observe returns a handler in front of next.
 func Observe(t *telemetry.Telemetry, next http.Handler) *Observer {
-	return &Observer{telemetry: t, next: next, load: load{began: time.Now()}, lines: lines{open: map[*Line]struct{}{}}}
+	return &Observer{telemetry: t, next: next, load: load{began: time.Now()}, streams: streams{open: map[*Stream]struct{}{}}}
 }
 
 func (o *Observer) ServeHTTP(inner http.ResponseWriter, r *http.Request) {
-	w := &reply{
-		ResponseWriter: inner, observer: o, place: place{load: &o.load}, seen: telemetry.Request{Start: time.Now(), Kind: telemetry.Other},
-	}
-	defer w.place.release()
+	w := &reply{ResponseWriter: inner, observer: o, share: loadShare{load: &o.load}}
+	w.seen = telemetry.Request{Start: time.Now(), Kind: telemetry.Other}
+	defer w.share.release()
 	if o.telemetry.Tracing() {
 		w.seen.Parts = new(span.Recorder)
 		r = r.WithContext(span.Record(r.Context(), w.seen.Parts))
 	}
 	w.request = r
 	o.next.ServeHTTP(w, r)
-	if w.held {
+	if w.detached {
 		return
 	}
 	seen := w.soFar()
 	// gRPC refuses with a status of 200. So does a stream that has begun, which has not failed.
-	if seen.Code != "" && seen.Status == http.StatusOK && (seen.Kind != telemetry.Stream || !w.begun) {
+	if seen.Code != "" && seen.Status == http.StatusOK && (seen.Kind != telemetry.Stream || !w.failedMidway) {
 		seen.Status = api.Code(seen.Code).Status()
 	}
 	o.note(r.Context(), seen, w.caller)
@@ -109,7 +111,7 @@ func observe(w http.ResponseWriter, r *http.Request, c *access.Caller) {
 	if !ok {
 		return
 	}
-	if observed.caller != nil { // greeted again, for a page that explains its refusal
+	if observed.caller != nil { // begun a second time, for a page that explains its refusal
 		c.Origin = observed.caller.Origin
 		return
 	}
@@ -128,17 +130,17 @@ func Name(w http.ResponseWriter, action string) {
 	}
 }
 
-// BePatient says that a request takes as long as its caller has asked, and so is not slow.
-func BePatient(w http.ResponseWriter) {
+// ExpectLongWait says that a request takes as long as its caller has asked, and so is not slow.
+func ExpectLongWait(w http.ResponseWriter) {
 	if observed, ok := w.(*reply); ok {
 		observed.seen.Patient = true
-		observed.place.release()
+		observed.share.release()
 	}
 }
 
-// Spare says that a request is served in an overload too, for that is when it is wanted.
-func Spare(w http.ResponseWriter) {
+// NeverShed says that a request is served in an overload too, because that is when it is needed.
+func NeverShed(w http.ResponseWriter) {
 	if observed, ok := w.(*reply); ok {
-		observed.vital = true
+		observed.neverShed = true
 	}
 }

@@ -80,7 +80,7 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		token = x.loginJWT()
 		if token == "" {
 			err := api.Errorf(api.CodeMalformed, "a login without a jwt is not supported: Keywell has those by JWT and by Kubernetes")
-			c := h.Greet(w, r)
+			c := h.Begin(w, r)
 			x.fail(h.Explain(w, r, c, c.Refuse(rt.action, r.Pattern, err)))
 			return
 		}

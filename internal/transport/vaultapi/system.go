@@ -35,7 +35,7 @@ func (x *exchange) serveOpen() bool {
 	default:
 		return false
 	}
-	x.Greet(x.w, x.r)
+	x.Begin(x.w, x.r)
 	x.send(status, reply)
 	return true
 }

@@ -1,0 +1,83 @@
+package state
+
+import (
+	"slices"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/store"
+)
+
+// The types in this file are the format of a checkpoint. gob matches fields by name and silently
+// skips the others, so no field here, or of a type that is used here, may be renamed.
+
+type checkpoint struct {
+	Stamp stamp
+	Rows  savedRows
+}
+
+// stamp says that the rows of one revision still held at a later one, and that
+// this was the newest at a time.
+type stamp struct {
+	Rows, Head savedHead
+	At         time.Time
+}
+
+// savedHead is a [store.Head].
+type savedHead struct {
+	History        string
+	Revision, Mark int64
+}
+
+func saveHead(h store.Head) savedHead { return savedHead{h.History, h.Revision, h.Nonce} }
+
+func (h savedHead) head() store.Head {
+	return store.Head{History: h.History, Revision: h.Revision, Nonce: h.Mark}
+}
+
+// savedBundle is a [store.BundleVersion].
+type savedBundle struct {
+	api.BundleVersion
+	Author          string
+	Outline, Sealed []byte
+}
+
+func saveBundle(b *Bundle) savedBundle {
+	return savedBundle{b.BundleVersion.BundleVersion, b.Author, b.KeyIndex, b.Sealed}
+}
+
+func bundleVersions(saved []savedBundle) []store.BundleVersion {
+	versions := make([]store.BundleVersion, len(saved))
+	for i, b := range saved {
+		versions[i] = store.BundleVersion{BundleVersion: b.BundleVersion, Author: b.Author, KeyIndex: b.Outline, Sealed: b.Sealed}
+	}
+	return versions
+}
+
+type savedRows struct {
+	Head            savedHead
+	Keys            []store.Key
+	Objects         []store.Object
+	Bundles, Staged []savedBundle
+}
+
+// saveRows returns what a snapshot was built from.
+func saveRows(snap *Snapshot) savedRows {
+	saved := savedRows{Head: saveHead(snap.Head), Objects: slices.Collect(snap.objects.values())}
+	for versions := range snap.wrapped.values() {
+		saved.Keys = append(saved.Keys, versions...)
+	}
+	for bundle := range snap.Bundles() {
+		saved.Bundles = append(saved.Bundles, saveBundle(bundle))
+	}
+	for _, r := range snap.AllRunning() {
+		if r.Staged != nil {
+			saved.Staged = append(saved.Staged, saveBundle(r.Staged))
+		}
+	}
+	return saved
+}
+
+func (s savedRows) rows() rows {
+	return rows{Head: s.Head.head(), Keys: s.Keys, Objects: s.Objects, Bundles: bundleVersions(s.Bundles), Staged: bundleVersions(s.Staged)}
+}
