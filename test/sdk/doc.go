@@ -1,7 +1,8 @@
 // Package sdk holds every SDK to one behaviour. Its tests run each
 // scenario against a real server and a probe: a small program that follows a
 // live configuration with one SDK. An SDK joins with a test file of its own,
-// which passes the command of its probe to runScenarios.
+// which passes the command of its probe to runScenarios. The other tests here run
+// the SDKs' own suites, and OpenFeature's Go SDK.
 //
 // A probe finds the server in KEYWELL_ADDR, its token in the file that
 // KEYWELL_TOKEN_FILE names, and its name in KEYWELL_INSTANCE. It reads and

@@ -58,7 +58,11 @@ func TestEvalSetsExactValuesAndRunsNothing(t *testing.T) {
 		for _, format := range []fileformat.Format{fileformat.Shell, fileformat.Env} {
 			t.Run(shell+" "+string(format), func(t *testing.T) {
 				for _, text := range texts {
-					file, err := fileformat.Write(format, values{"x; >ran": quote(t, text)})
+					value, err := json.Marshal(text)
+					if err != nil {
+						t.Fatal(err)
+					}
+					file, err := fileformat.Write(format, values{"x; >ran": value})
 					if err != nil {
 						t.Fatal(err)
 					}

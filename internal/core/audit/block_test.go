@@ -2,48 +2,63 @@ package audit
 
 import (
 	"encoding/hex"
+	"math/rand"
 	"reflect"
 	"slices"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
+	"unicode"
 
 	"github.com/keywell-project/keywell/api"
 )
 
+// anyInteger is as often short as long, and often 0 or -1.
+func anyInteger(random *rand.Rand) int64 { return int64(random.Uint64()) >> random.Intn(72) }
+
+// anyText is often empty, and has characters of every length in UTF-8.
+func anyText(random *rand.Rand) string {
+	text := make([]rune, random.Intn(256)>>random.Intn(10))
+	for i := range text {
+		text[i] = random.Int31n(unicode.MaxRune+1) >> random.Intn(22)
+	}
+	return string(text)
+}
+
 func TestEveryFieldOfARecordComesBackFromItsBlock(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	for seed := range int64(100) {
+		random := rand.New(rand.NewSource(seed))
 		var want []api.AuditRecord
 		at := time.Unix(1e9, 0).UTC()
-		for range rapid.IntRange(1, 8).Draw(t, "kinds") {
-			r := api.AuditRecord{Version: rapid.Int().Draw(t, "version"), Revision: rapid.Int64().Draw(t, "revision")}
+		for range 1 + random.Intn(8) {
+			r := api.AuditRecord{Version: int(anyInteger(random)), Revision: anyInteger(random)}
 			for _, field := range reflect.ValueOf(&r).Elem().Fields() {
 				if field.Kind() == reflect.String {
-					field.SetString(rapid.String().Draw(t, "text"))
+					field.SetString(anyText(random))
 				}
 			}
-			r.TraceID = hex.EncodeToString(rapid.SliceOfN(rapid.Byte(), 0, 16).Draw(t, "trace"))
-			at = at.Add(time.Duration(rapid.IntRange(0, 90).Draw(t, "pause")) * time.Second)
+			trace := make([]byte, random.Intn(17))
+			random.Read(trace)
+			r.TraceID = hex.EncodeToString(trace)
+			at = at.Add(time.Duration(random.Intn(91)) * time.Second)
 			r.Time = at
-			want = append(want, slices.Repeat([]api.AuditRecord{r}, rapid.IntRange(1, 600).Draw(t, "copies"))...)
+			want = append(want, slices.Repeat([]api.AuditRecord{r}, 1+random.Intn(600))...)
 		}
 		var got []api.AuditRecord
 		for _, block := range pack(encode(want...)) {
 			err := unpack(&block, func(_ int, r *row) {
 				got = append(got, r.record())
 				if !mayHold(block.Bloom, termOf(tagResource, r.fields[tagResource]), termOf(tagTenant, r.fields[tagTenant])) {
-					t.Fatal("a query would pass the block by")
+					t.Fatalf("seed %d: a query would pass the block by", seed)
 				}
 			})
 			if err != nil || block.LastAt.Sub(block.FirstAt) > maxBlockSpan {
-				t.Fatal(err, block.FirstAt, block.LastAt)
+				t.Fatalf("seed %d: a block is from %v to %v (%v)", seed, block.FirstAt, block.LastAt, err)
 			}
 		}
 		if !slices.Equal(got, want) {
-			t.Fatalf("got %d records of %d, or other ones", len(got), len(want))
+			t.Fatalf("seed %d: got %d records of %d, or other ones", seed, len(got), len(want))
 		}
-	})
+	}
 }
 
 func TestTextStaysTextInASpreadsheet(t *testing.T) {

@@ -8,9 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/jackc/pgx/v5"
-	"pgregory.net/rapid"
-
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
@@ -56,14 +53,6 @@ func TestEachSourceHasItsOwnConnectionString(t *testing.T) {
 			WantCode(t, Refusal(s.Admin.Discover(t.Context(), name)), api.CodeInvalid, "only dsn is offered")
 		}
 	}
-	rapid.Check(t, func(rt *rapid.T) {
-		password := rapid.StringOfN(rapid.RuneFrom([]rune(awkward+"&=\\é\n")), 1, 20, -1).Draw(rt, "password")
-		store(s, "prod-pg", password)
-		if got := Must(pgx.ParseConfig(string(Must(s.Admin.ConnectionDSN(t.Context(), "c0")).DSN))); got.Password != password ||
-			got.User != "a@b" || got.Database != "my db" {
-			rt.Fatalf("pgx reads %q, %q and %q", got.Password, got.User, got.Database)
-		}
-	})
 }
 
 func TestAConnectionThatMakesNoSenseIsRefusedByField(t *testing.T) {

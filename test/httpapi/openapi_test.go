@@ -20,7 +20,7 @@ import (
 // loadOpenAPI makes the file's schemas refuse fields that they do not list.
 // The file itself allows them, for a later release may add some.
 func loadOpenAPI(t *testing.T) *openapi3.T {
-	doc := Must(openapi3.NewLoader().LoadFromFile("../../../api/openapi.yaml"))
+	doc := Must(openapi3.NewLoader().LoadFromFile("../../api/openapi.yaml"))
 	WantCode(t, doc.Validate(t.Context()), "")
 	for _, schema := range doc.Components.Schemas {
 		if len(schema.Value.Properties) > 0 {

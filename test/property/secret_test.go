@@ -1,4 +1,4 @@
-package secret_test
+package property_test
 
 import (
 	"context"
@@ -160,8 +160,8 @@ func (l *lifecycle) Check(t *rapid.T) {
 	}
 }
 
-// A failure prints the seed that repeats it.
 func TestTheLifecycleOfSecretsFollowsItsModel(t *testing.T) {
+	t.Parallel()
 	s, runs := Start(t), 0
 	rapid.Check(t, func(rt *rapid.T) {
 		runs++

@@ -1,4 +1,4 @@
-package config_test
+package property_test
 
 import (
 	"encoding/json"
@@ -100,7 +100,8 @@ func (l *layered) DeleteOrRollBack(t *rapid.T) {
 		t.Skip()
 	}
 	scope := rapid.SampledFrom(slices.Sorted(maps.Keys(l.past))).Draw(t, "scope")
-	switch target := rapid.IntRange(0, len(l.past[scope])).Draw(t, "version"); {
+	target := rapid.IntRange(0, len(l.past[scope])).Draw(t, "version")
+	switch {
 	case target == 0 && l.bundles[scope] != nil:
 		l.become(t, scope, nil, false, Must(l.s.Admin.DeleteBundle(t.Context(), scope, "", client.WriteOptions{})))
 	case target > 0 && l.past[scope][target-1] != nil:
@@ -165,8 +166,8 @@ func (l *layered) Check(t *rapid.T) {
 	}
 }
 
-// A failure prints the seed that repeats it.
 func TestResolvingFollowsItsModel(t *testing.T) {
+	t.Parallel()
 	eTags := map[string]string{}
 	rapid.Check(t, func(rt *rapid.T) {
 		s := Start(t)

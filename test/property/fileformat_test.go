@@ -1,9 +1,10 @@
-package fileformat_test
+package property_test
 
 import (
 	"bytes"
 	"encoding/json"
 	"maps"
+	"reflect"
 	"regexp"
 	"strings"
 	"testing"
@@ -16,6 +17,8 @@ import (
 	"github.com/keywell-project/keywell/internal/base/fileformat"
 	"github.com/keywell-project/keywell/internal/base/syntax"
 )
+
+type values = map[string]json.RawMessage
 
 // failer is what tests and properties have in common.
 type failer interface {
@@ -114,9 +117,15 @@ func checkRoundTrip(t failer, format fileformat.Format, v values) int {
 	if err != nil {
 		t.Fatalf("%v, in:\n%s", err, file)
 	}
-	got, want := describe(documents), describe([]fileformat.Document{{Values: expected(t, format, held)}})
-	if got != want {
-		t.Fatalf("got  %q\nwant %q\nfrom:\n%s", got, want, file)
+	got := values{}
+	for _, document := range documents {
+		if document.Profile != "" {
+			t.Fatalf("got the profile %q from:\n%s", document.Profile, file)
+		}
+		maps.Copy(got, document.Values)
+	}
+	if want := expected(t, format, held); len(documents) > 1 || !reflect.DeepEqual(got, want) {
+		t.Fatalf("got  %q in %d documents\nwant %q\nfrom:\n%s", got, len(documents), want, file)
 	}
 	checkOtherReader(t, format, file)
 	return len(held)
@@ -142,6 +151,7 @@ func checkOtherReader(t failer, format fileformat.Format, file []byte) {
 }
 
 func TestWhatIsWrittenIsReadBack(t *testing.T) {
+	t.Parallel()
 	generator := anyValues()
 	for _, format := range []fileformat.Format{
 		fileformat.JSON, fileformat.YAML, fileformat.Env, fileformat.TOML, fileformat.Properties, fileformat.INI,

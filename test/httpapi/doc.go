@@ -1,0 +1,3 @@
+// Package httpapi has the tests of the HTTP API. One table of calls is held
+// against the routes, the OpenAPI file, the roles and the audit log.
+package httpapi
