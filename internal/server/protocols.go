@@ -27,9 +27,11 @@ func otherProtocols(s httpapi.Services) []protocol {
 		return (r.Method != http.MethodPost || !own[r.URL.Path]) && vaultapi.Claims(r)
 	}
 	return []protocol{
-		{grpcapi.Claims, grpcapi.New(grpcapi.Services{Middleware: s.Middleware, Secrets: s.Secrets, Config: s.Config, Hub: s.Hub})},
-		{cleanPathUnder(springapi.Prefix), springapi.New(s.Middleware, s.Config)},
-		{cleanPathUnder(ofrepapi.Prefix), ofrepapi.New(s.Middleware, s.Config)},
+		{grpcapi.Claims, grpcapi.New(grpcapi.Services{
+			Middleware: s.Middleware, Secrets: s.Secrets, Resolver: s.Resolver, Consumers: s.Consumers, Hub: s.Hub,
+		})},
+		{cleanPathUnder(springapi.Prefix), springapi.New(s.Middleware, s.Resolver)},
+		{cleanPathUnder(ofrepapi.Prefix), ofrepapi.New(s.Middleware, s.Resolver)},
 		{forVault, vaultapi.Handler{Middleware: s.Middleware, Admin: s.Admin, Secrets: s.Secrets}},
 	}
 }
@@ -38,6 +40,8 @@ func (s *Server) handler(services httpapi.Services) http.Handler {
 	s.console = console.New(console.Services{
 		Middleware: services.Middleware, Admin: services.Admin, Secrets: services.Secrets, Config: services.Config, Hub: services.Hub,
 		Rotations: services.Rotations, Sinks: services.Sinks,
+		Bundles: services.Bundles, Rules: services.Rules, Resolver: services.Resolver, Consumers: services.Consumers,
+		Rollouts: services.Rollouts,
 	})
 	own, others := httpapi.New(services), append(otherProtocols(services), protocol{console.Claims, s.console})
 	return middleware.AllowOrigins(s.settings.AllowedOrigins, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

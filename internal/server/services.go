@@ -11,14 +11,19 @@ import (
 	"github.com/keywell-project/keywell/internal/service/admin"
 	"github.com/keywell-project/keywell/internal/service/backup"
 	"github.com/keywell-project/keywell/internal/service/broker"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 	"github.com/keywell-project/keywell/internal/service/config"
 	"github.com/keywell-project/keywell/internal/service/connection"
-	"github.com/keywell-project/keywell/internal/service/delivery"
 	"github.com/keywell-project/keywell/internal/service/maintenance"
 	"github.com/keywell-project/keywell/internal/service/metrics"
+	"github.com/keywell-project/keywell/internal/service/references"
+	"github.com/keywell-project/keywell/internal/service/resolve"
+	"github.com/keywell-project/keywell/internal/service/rollout"
 	"github.com/keywell-project/keywell/internal/service/rotation"
+	"github.com/keywell-project/keywell/internal/service/rules"
 	"github.com/keywell-project/keywell/internal/service/secret"
 	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/service/watch"
 	"github.com/keywell-project/keywell/internal/transport/httpapi"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
@@ -32,13 +37,25 @@ func (s *Server) newServices(ctx context.Context, c core, o outside) (services h
 		}
 	}
 	services.Middleware = middleware.Middleware{Auth: c.authenticator, Logger: logger, Stopping: s.stopping.Load}
-	services.Secrets = secret.New(secret.Settings{Committer: committer, Redis: o.redis, Vaults: o.vaults, Delays: s.settings.Timers})
+	services.Bundles = bundle.NewReader(committer)
+	index := references.NewIndex(committer, services.Bundles)
+	services.Secrets = secret.New(secret.Settings{
+		Committer: committer, References: index, Redis: o.redis, Vaults: o.vaults, Delays: s.settings.Timers,
+	})
 	services.Admin = admin.New(committer, c.audit, c.root, services.Secrets)
 	services.Keys = maintenance.Keys{Committer: committer, Root: c.root}
-	services.Config = config.New(committer, services.Secrets, s.settings.RequireReview)
-	services.Hub = delivery.NewHub(committer, services.Config, services.Secrets, s.settings.Heartbeat, s.telemetry.Sent)
+	services.Rules = rules.New(committer, services.Bundles)
+	services.Resolver = resolve.New(committer, services.Bundles, services.Secrets)
+	services.Config = config.New(config.Settings{
+		Committer: committer, Bundles: services.Bundles, References: index, Secrets: services.Secrets, Resolver: services.Resolver,
+		RequireReview: s.settings.RequireReview,
+	})
+	services.Snapshots = config.NewSnapshots(services.Config)
+	services.Consumers = watch.NewConsumers(committer, services.Resolver)
+	services.Hub = watch.NewHub(committer, services.Resolver, services.Consumers, s.settings.Heartbeat, s.telemetry.Sent)
+	services.Rollouts = rollout.New(committer, services.Config, services.Secrets, services.Consumers)
 	services.Connections = connection.Service{Committer: committer, Secrets: services.Secrets, Guard: o.guard}
-	services.Rotations = rotation.New(committer, services.Secrets, services.Hub, o.guard)
+	services.Rotations = rotation.New(committer, services.Secrets, services.Consumers, o.guard)
 	services.Broker = broker.New(committer, c.authenticator, services.Secrets, o.guard)
 	s.onStop(func() error {
 		services.Broker.Close()
@@ -50,7 +67,8 @@ func (s *Server) newServices(ctx context.Context, c core, o outside) (services h
 	}
 	services.Metrics = metrics.New(s.telemetry.Registry, metrics.Sources{
 		Committer: committer, Audit: c.audit, TLS: s.tls, Redis: o.redis, Version: buildinfo.Version(),
-		Secrets: services.Secrets, Config: services.Config, Hub: services.Hub, Sinks: services.Sinks,
+		Secrets: services.Secrets, Config: services.Config, Resolver: services.Resolver,
+		Consumers: services.Consumers, Hub: services.Hub, Sinks: services.Sinks,
 	})
 	return services, nil
 }
@@ -77,8 +95,8 @@ func (s *Server) runLoops(c core, services httpapi.Services, link *redis.Link) {
 	s.run(outages.Run)
 	s.run(func(ctx context.Context) { services.Admin.Report(ctx, buildinfo.Version()) })
 	s.run(services.Sinks.Run)
-	s.run(services.Hub.Run)
-	s.run(func(ctx context.Context) { services.Hub.Steer(ctx, logger) })
+	s.run(services.Consumers.Run)
+	s.run(func(ctx context.Context) { services.Rollouts.Control(ctx, logger) })
 	s.run(services.Secrets.Run)
 	timers := jobs.Runner{DB: committer.DB, Lease: committer.Lease("timers"), Now: committer.Now, Logger: logger}
 	tasks := append(services.Secrets.Jobs(), services.Keys.Job(), services.Config.Job(), services.Rotations.Job())
@@ -87,7 +105,7 @@ func (s *Server) runLoops(c core, services httpapi.Services, link *redis.Link) {
 		Retention: s.settings.Retention, DB: committer.DB, Sinks: services.Sinks, Logger: logger, Now: committer.Now,
 	}.Run)
 	if s.settings.Snapshots.Every > 0 {
-		s.run(func(ctx context.Context) { services.Config.TakeSnapshots(ctx, s.settings.Snapshots, logger) })
+		s.run(func(ctx context.Context) { services.Snapshots.Run(ctx, s.settings.Snapshots, logger) })
 	}
 	if s.settings.Backups.To != "" {
 		s.run(func(ctx context.Context) {

@@ -1,7 +1,6 @@
 package access
 
 import (
-	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -212,8 +211,10 @@ func (a *Action) Commit(ctx context.Context, fn func(context.Context, *Change) e
 	err = c.committer.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
 		// After a failover, the rights and keys that the request rests on may be gone.
 		if continues, err := tx.Continues(ctx, c.knows); !continues {
-			return cmp.Or[error](err,
-				api.Errorf(api.CodeUnavailable, "the database has changed its history, so nothing was written: try again"))
+			if err != nil {
+				return err
+			}
+			return api.Errorf(api.CodeUnavailable, "the database has changed its history, so nothing was written: try again")
 		}
 		for _, tenant := range a.entered {
 			if err := c.committer.stillThere(ctx, tx, tenant); err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/authn"
+	"github.com/keywell-project/keywell/internal/core/state"
 )
 
 // question is a request to be checked, and not carried out.
@@ -73,10 +74,9 @@ func (au *Authenticator) Check(ctx context.Context, c *Caller, req api.CheckAcce
 			q.tenant, refusal = other.TenantID(q.tenant)
 		}
 		if refusal == nil && c.Reaches(q.tenant) {
-			tenant, err := au.committer.State.FindTenant(ctx, q.tenant)
-			refusal = err
-			if err == nil {
-				refusal = cmp.Or(NeedActive(&tenant.Tenant), check(other, q))
+			refusal = needActiveTenant(ctx, au.committer.State, q.tenant)
+			if refusal == nil {
+				refusal = check(other, q)
 			}
 		}
 		for _, one := range other.grants {
@@ -90,11 +90,21 @@ func (au *Authenticator) Check(ctx context.Context, c *Caller, req api.CheckAcce
 			}
 			checked.Verdicts = append(checked.Verdicts, verdict)
 		}
-		if !checked.Allowed {
-			checked.Reason = cmp.Or(refusal, denied("nothing that you may see allows it")).Error()
+		if refusal != nil {
+			checked.Reason = refusal.Error()
+		} else if !checked.Allowed {
+			checked.Reason = "nothing that you may see allows it"
 		}
 		return checked, nil
 	})
+}
+
+func needActiveTenant(ctx context.Context, in *state.State, id string) error {
+	tenant, err := in.FindTenant(ctx, id)
+	if err != nil {
+		return err
+	}
+	return NeedActive(&tenant.Tenant)
 }
 
 func readQuestion(req api.CheckAccess) (q question, err error) {
@@ -105,7 +115,10 @@ func readQuestion(req api.CheckAccess) (q question, err error) {
 		q.path, err = syntax.Path(req.Path)
 	}
 	q.tenant, q.key = cmp.Or(q.scope.Tenant, req.Tenant), req.Key
-	return q, cmp.Or(err, syntax.OptionalName("tenant", q.tenant))
+	if err != nil {
+		return q, err
+	}
+	return q, syntax.OptionalName("tenant", q.tenant)
 }
 
 // suppose returns the caller that a check is about.

@@ -1,7 +1,6 @@
 package access
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -183,7 +182,10 @@ func (z *authorizer) writesEnv(p *api.Policy, env string) bool {
 
 // mayGrant refuses a policy that has a right which g lacks.
 func (g *grant) mayGrant(z *authorizer, doing string, p *api.Policy) error {
-	if err := cmp.Or(g.needRole(doing), g.needTenant(p.Tenant)); err != nil {
+	if err := g.needRole(doing); err != nil {
+		return err
+	}
+	if err := g.needTenant(p.Tenant); err != nil {
 		return err
 	}
 	wider := func(field string) error {

@@ -2,7 +2,6 @@ package access
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -128,8 +127,11 @@ func (ch *Change) Remember(result any) error {
 func firstResult[T any](a *Action, failure error) (result T, err error) {
 	ctx, committer := a.receipt.ctx, a.caller.committer
 	stored, err := committer.DB.Receipt(ctx, a.receipt.name, committer.Now())
-	if err != nil || stored == nil {
-		return result, cmp.Or(err, failure)
+	if err != nil {
+		return result, err
+	}
+	if stored == nil {
+		return result, failure
 	}
 	a.settled = false
 	// Another node may have made the write, and this one must now serve it.

@@ -60,7 +60,7 @@ func (c *Caller) summarize(t *tally) {
 func (c *Caller) Shed() { c.summarize(&c.committer.throttles.shed) }
 
 // TenantLoad returns the weight of the requests under way of all who are bound to the caller's
-// tenant, for the edge to keep. It is nil for a caller who is bound to none.
+// tenant, for the middleware to keep. It is nil for a caller who is bound to none.
 func (c *Caller) TenantLoad() *atomic.Int64 {
 	if c.Tenant == "" {
 		return nil

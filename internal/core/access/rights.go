@@ -48,7 +48,10 @@ func (c *Caller) NeedRole(doing, tenant string, roles ...api.Role) error {
 		if g.Tenant != "" && tenant == "" {
 			return g.refuse("is bound to a tenant, and it takes a caller that is bound to none to %s", doing)
 		}
-		return cmp.Or(g.needRole(doing, roles...), g.needTenant(tenant))
+		if err := g.needRole(doing, roles...); err != nil {
+			return err
+		}
+		return g.needTenant(tenant)
 	})
 }
 
@@ -196,7 +199,10 @@ func (c *Caller) MayWrite(scope syntax.Scope) (Keys, error) {
 // scope may take, and returns the keys that it may concern.
 func (c *Caller) MayGovern(doing string, scope syntax.Scope) (Keys, error) {
 	return c.allowed(facts{scope: scope, reach: reachAll}, func(g *grant) error {
-		return cmp.Or(g.needRole(doing), g.mayWrite(c.committer.authorizer, scope))
+		if err := g.needRole(doing); err != nil {
+			return err
+		}
+		return g.mayWrite(c.committer.authorizer, scope)
 	})
 }
 

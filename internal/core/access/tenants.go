@@ -22,8 +22,11 @@ func SaveTenant(tx *store.Tx, shared *seal.Key, tenant *api.Tenant) error {
 // SetKeyVersion records which version of a tenant's key seals from now on.
 func (ch *Change) SetKeyVersion(ctx context.Context, id string, version int) error {
 	tenant, err := ch.StoredTenant(ctx, id)
-	if err != nil || tenant == nil {
-		return cmp.Or(err, state.NoTenant(id))
+	if err != nil {
+		return err
+	}
+	if tenant == nil {
+		return state.NoTenant(id)
 	}
 	tenant.KeyVersion = version
 	return SaveTenant(ch.Tx, ch.SharedKey, tenant)

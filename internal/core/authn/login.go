@@ -27,7 +27,10 @@ func (o *OIDC) client(ctx context.Context, l Login) (*provider, *oauth2.Config, 
 			continue
 		}
 		found, err := p.discover(ctx)
-		if err = cmp.Or(err, checkKeyURL(found.AuthURL), checkKeyURL(found.TokenURL)); err != nil {
+		if err == nil {
+			err = errors.Join(checkKeyURL(found.AuthURL), checkKeyURL(found.TokenURL))
+		}
+		if err != nil {
 			p.log.Warn("cannot sign in at a provider", "error", err)
 			return nil, nil, api.Errorf(api.CodeUpstream, "the provider %s did not say where to sign in", l.Issuer)
 		}

@@ -1,7 +1,6 @@
 package authn
 
 import (
-	"cmp"
 	"context"
 	"crypto"
 	"crypto/sha256"
@@ -200,7 +199,10 @@ func (p *provider) download(ctx context.Context) ([]byte, error) {
 		return p.get(ctx, p.JWKSURL)
 	}
 	found, err := p.discover(ctx)
-	if err = cmp.Or(err, checkKeyURL(found.Keys)); err != nil {
+	if err != nil {
+		return nil, err
+	}
+	if err := checkKeyURL(found.Keys); err != nil {
 		return nil, err
 	}
 	return p.get(ctx, found.Keys)

@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/keywell-project/keywell/api"
@@ -33,8 +32,11 @@ func (s *Service) SetSecretDefaults(ctx context.Context, c *access.Caller, tenan
 		}
 		return a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
 			stored, err := ch.StoredTenant(ctx, entered.ID)
-			if err != nil || stored == nil {
-				return cmp.Or(err, state.NoTenant(entered.ID))
+			if err != nil {
+				return err
+			}
+			if stored == nil {
+				return state.NoTenant(entered.ID)
 			}
 			before := stored.SecretDefaults
 			if err := change(&stored.SecretDefaults); err != nil || stored.SecretDefaults == before {

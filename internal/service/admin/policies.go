@@ -54,7 +54,10 @@ func checkSubject(req api.PutPolicy) error {
 			return err
 		}
 	}
-	return cmp.Or(syntax.Line("subject", req.Subject, syntax.MaxPath), syntax.Line("issuer", req.Issuer, syntax.MaxPath))
+	if err := syntax.Line("subject", req.Subject, syntax.MaxPath); err != nil {
+		return err
+	}
+	return syntax.Line("issuer", req.Issuer, syntax.MaxPath)
 }
 
 func storedPolicy(ctx context.Context, ch *access.Change, tenant, name string) (*state.Policy, error) {
@@ -68,13 +71,22 @@ func (s *Service) PutPolicy(ctx context.Context, c *access.Caller, tenant, name 
 	return access.Do(c, "policy.put", name, func(a *access.Action) (stored api.StoredPolicy, err error) {
 		const doing = "write this policy"
 		req.Tenant = cmp.Or(req.Tenant, tenant, c.Tenant)
-		if err := cmp.Or(c.NeedRoleSomewhere(doing), syntax.Name("the policy's name", name), checkSubject(req)); err != nil {
+		if err := c.NeedRoleSomewhere(doing); err != nil {
+			return stored, err
+		}
+		if err := syntax.Name("the policy's name", name); err != nil {
+			return stored, err
+		}
+		if err := checkSubject(req); err != nil {
 			return stored, err
 		}
 		if req.Policy, err = checkPolicy(req.Policy); err != nil {
 			return stored, err
 		}
-		if err := cmp.Or(c.MayGrant(doing, &req.Policy), a.EnterIfBound(ctx, req.Tenant)); err != nil {
+		if err := c.MayGrant(doing, &req.Policy); err != nil {
+			return stored, err
+		}
+		if err := a.EnterIfBound(ctx, req.Tenant); err != nil {
 			return stored, err
 		}
 		delegated := c.NeedRole(doing, "") != nil
@@ -116,7 +128,10 @@ func (s *Service) findPolicy(
 	ctx context.Context, c *access.Caller, a *access.Action, tenant, name string, roles ...api.Role,
 ) (*state.Policy, error) {
 	tenant = cmp.Or(tenant, c.Tenant)
-	if err := cmp.Or(c.NeedRole("use policies", tenant, roles...), syntax.Name("the policy's name", name)); err != nil {
+	if err := c.NeedRole("use policies", tenant, roles...); err != nil {
+		return nil, err
+	}
+	if err := syntax.Name("the policy's name", name); err != nil {
 		return nil, err
 	}
 	snap, err := s.committer.State.Sync(ctx)

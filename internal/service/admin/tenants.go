@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -25,11 +24,14 @@ func insertTenant(ctx context.Context, tx *store.Tx, root *seal.Root, shared *se
 		CreatedIn: tx.Revision,
 	}
 	root, err := root.InUse(ctx, tx.Reader)
-	if err == nil {
-		tx.SaveKey(root.NewKey(seal.TenantOwner(req.ID), tenant.KeyVersion))
-		err = cmp.Or(access.SaveTenant(tx, shared, &tenant), saveEdition(tx, shared, &tenant))
+	if err != nil {
+		return tenant, err
 	}
-	return tenant, err
+	tx.SaveKey(root.NewKey(seal.TenantOwner(req.ID), tenant.KeyVersion))
+	if err := access.SaveTenant(tx, shared, &tenant); err != nil {
+		return tenant, err
+	}
+	return tenant, saveEdition(tx, shared, &tenant)
 }
 
 func (s *Service) checkTenant(edition string, settings api.TenantSettings) error {
@@ -50,8 +52,13 @@ func (s *Service) checkTenant(edition string, settings api.TenantSettings) error
 // CreateTenant makes a tenant and its data key.
 func (s *Service) CreateTenant(ctx context.Context, c *access.Caller, req api.CreateTenant) (api.Tenant, error) {
 	return access.Do(c, "tenant.create", req.ID, func(a *access.Action) (tenant api.Tenant, err error) {
-		if err := cmp.Or(c.NeedRole("create tenants", ""), syntax.Name("id", req.ID),
-			s.checkTenant(req.Edition, req.TenantSettings)); err != nil {
+		if err := c.NeedRole("create tenants", ""); err != nil {
+			return tenant, err
+		}
+		if err := syntax.Name("id", req.ID); err != nil {
+			return tenant, err
+		}
+		if err := s.checkTenant(req.Edition, req.TenantSettings); err != nil {
 			return tenant, err
 		}
 		if s.secrets.IsVault(req.ID) {
@@ -87,14 +94,23 @@ func set[T any](field, given *T) {
 // UpdateTenant changes a tenant's edition, status or settings.
 func (s *Service) UpdateTenant(ctx context.Context, c *access.Caller, id string, req api.UpdateTenant) (api.Tenant, error) {
 	return access.Do(c, "tenant.update", id, func(a *access.Action) (tenant api.Tenant, err error) {
-		if err := cmp.Or(c.NeedRole("change tenants", ""), syntax.Name("the tenant", id), syntax.Reason(req.Reason)); err != nil {
+		if err := c.NeedRole("change tenants", ""); err != nil {
+			return tenant, err
+		}
+		if err := syntax.Name("the tenant", id); err != nil {
+			return tenant, err
+		}
+		if err := syntax.Reason(req.Reason); err != nil {
 			return tenant, err
 		}
 		a.Tenant, a.Reason = id, req.Reason
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
 			stored, err := ch.StoredTenant(ctx, id)
-			if err != nil || stored == nil {
-				return cmp.Or(err, state.NoTenant(id))
+			if err != nil {
+				return err
+			}
+			if stored == nil {
+				return state.NoTenant(id)
 			}
 			if tenant, err = s.updated(*stored, req); err != nil || tenant == *stored {
 				return err
@@ -107,7 +123,10 @@ func (s *Service) UpdateTenant(ctx context.Context, c *access.Caller, id string,
 			if tenant.Edition != stored.Edition {
 				err = saveEdition(ch.Tx, ch.SharedKey, &tenant)
 			}
-			return cmp.Or(err, access.SaveTenant(ch.Tx, ch.SharedKey, &tenant))
+			if err != nil {
+				return err
+			}
+			return access.SaveTenant(ch.Tx, ch.SharedKey, &tenant)
 		})
 		return tenant, err
 	})
@@ -138,7 +157,10 @@ func (s *Service) updated(tenant api.Tenant, req api.UpdateTenant) (api.Tenant, 
 // second call finishes it.
 func (s *Service) DeleteTenant(ctx context.Context, c *access.Caller, id string) (api.Committed, error) {
 	return access.Do(c, "tenant.delete", id, func(a *access.Action) (done api.Committed, err error) {
-		if err := cmp.Or(c.NeedEverything("delete tenants"), syntax.Name("the tenant", id)); err != nil {
+		if err := c.NeedEverything("delete tenants"); err != nil {
+			return done, err
+		}
+		if err := syntax.Name("the tenant", id); err != nil {
 			return done, err
 		}
 		a.Tenant = id
@@ -154,8 +176,11 @@ func (s *Service) DeleteTenant(ctx context.Context, c *access.Caller, id string)
 					gone = true // by another call
 					return nil
 				}
-				if err != nil || tenant == nil {
-					return cmp.Or(err, state.NoTenant(id))
+				if err != nil {
+					return err
+				}
+				if tenant == nil {
+					return state.NoTenant(id)
 				}
 				first = tenant.CreatedIn
 				gone, err = s.deleteSome(ctx, ch, tenant)
@@ -189,7 +214,10 @@ func (s *Service) deleteSome(ctx context.Context, ch *access.Change, tenant *api
 // Tenant describes one tenant.
 func (s *Service) Tenant(ctx context.Context, c *access.Caller, id string) (api.Tenant, error) {
 	return access.Do(c, "tenant.read", id, func(a *access.Action) (api.Tenant, error) {
-		if err := cmp.Or(c.NeedRole("read tenants", id, api.RoleAuditor), syntax.Name("the tenant", id)); err != nil {
+		if err := c.NeedRole("read tenants", id, api.RoleAuditor); err != nil {
+			return api.Tenant{}, err
+		}
+		if err := syntax.Name("the tenant", id); err != nil {
 			return api.Tenant{}, err
 		}
 		a.Tenant = id

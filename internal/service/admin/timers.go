@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"context"
 	"strings"
 
@@ -13,8 +12,10 @@ import (
 // Timers returns a page of the timers: all, or only those that have failed.
 func (s *Service) Timers(ctx context.Context, c *access.Caller, onlyFailing bool, after string, limit int) (api.TimerList, error) {
 	return access.Do(c, "timer.list", "", func(*access.Action) (list api.TimerList, err error) {
-		if err := cmp.Or(c.NeedEverything("read timers, which name every tenant's secrets"),
-			syntax.Line("after", after, 2*syntax.MaxPath)); err != nil {
+		if err := c.NeedEverything("read timers, which name every tenant's secrets"); err != nil {
+			return list, err
+		}
+		if err := syntax.Line("after", after, 2*syntax.MaxPath); err != nil {
 			return list, err
 		}
 		if limit, err = syntax.PageSize(limit); err != nil {

@@ -141,8 +141,11 @@ func (s *Service) RevokeToken(ctx context.Context, c *access.Caller, id string) 
 		done.Revision, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
 			row, err := ch.Object(ctx, store.KindToken, id)
 			token, err := state.Open[state.Token](ch.SharedKey, row, err)
-			if err != nil || token == nil || !c.Reaches(token.Tenant) {
-				return cmp.Or(err, access.NoToken())
+			if err != nil {
+				return err
+			}
+			if token == nil || !c.Reaches(token.Tenant) {
+				return access.NoToken()
 			}
 			if err := c.MayGrant("revoke this token", &token.Policy); err != nil {
 				return err

@@ -8,15 +8,16 @@ import (
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 	"github.com/keywell-project/keywell/internal/service/secret"
 )
 
 // Apply writes secrets of one tenant and bundles in one revision, or nothing.
 func (s *Service) Apply(
-	ctx context.Context, c *access.Caller, tenant string, req api.ChangeSet, options Options,
+	ctx context.Context, c *access.Caller, tenant string, req api.ChangeSet, options bundle.Options,
 ) (api.ChangeSetWritten, error) {
 	options.Force = options.Force || req.Force
-	return access.Do(c, options.auditedAs("changes.apply"), "", func(a *access.Action) (written api.ChangeSetWritten, err error) {
+	return access.Do(c, options.AuditedAs("changes.apply"), "", func(a *access.Action) (written api.ChangeSetWritten, err error) {
 		if err := checkSet(req); err != nil {
 			return written, err
 		}
@@ -51,7 +52,7 @@ func checkSet(req api.ChangeSet) error {
 }
 
 func (s *Service) prepareEdits(
-	ctx context.Context, c *access.Caller, a *access.Action, parts []api.BundleChange, options Options, draft bool,
+	ctx context.Context, c *access.Caller, a *access.Action, parts []api.BundleChange, options bundle.Options, draft bool,
 ) (_ []*edit, err error) {
 	edits, scopes := make([]*edit, len(parts)), map[string]bool{}
 	for i, part := range parts {
@@ -60,11 +61,11 @@ func (s *Service) prepareEdits(
 			ifAbsent: part.IfAbsent,
 		}
 		e.IfMatch = syntax.ETags(part.IfMatch)
-		e.bundle, err = s.authorize(ctx, a, part.Scope, c.MayWrite)
+		e.Target, err = s.bundles.Authorize(ctx, a, part.Scope, c.MayWrite)
 		switch {
 		case err != nil:
-		case scopes[e.id]:
-			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the change set twice", e.id)
+		case scopes[e.ID]:
+			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the change set twice", e.ID)
 		case part.Delete && (part.Replace || len(part.Items)+len(part.Remove) > 0):
 			err = api.Errorf(api.CodeMalformed, "a deletion takes no items, remove or replace")
 		case part.Delete:
@@ -77,7 +78,7 @@ func (s *Service) prepareEdits(
 		if err != nil {
 			return nil, inPart(e.part, err)
 		}
-		edits[i], scopes[e.id] = e, true
+		edits[i], scopes[e.ID] = e, true
 	}
 	return edits, nil
 }
@@ -116,8 +117,8 @@ func (list puts) each(a *access.Action, step func(*secret.PreparedPut) (api.Secr
 	return written, nil
 }
 
-func (list puts) rehearse(ctx context.Context, a *access.Action) ([]api.SecretWritten, error) {
-	return list.each(a, func(put *secret.PreparedPut) (api.SecretWritten, error) { return put.Rehearse(ctx) })
+func (list puts) dryRun(ctx context.Context, a *access.Action) ([]api.SecretWritten, error) {
+	return list.each(a, func(put *secret.PreparedPut) (api.SecretWritten, error) { return put.DryRun(ctx) })
 }
 
 func (list puts) stage(ctx context.Context, a *access.Action) error {

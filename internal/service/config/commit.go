@@ -1,48 +1,15 @@
 package config
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
-	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 	"github.com/keywell-project/keywell/internal/service/secret"
 )
-
-// errStale says that something which a rehearsal rested on has changed.
-var errStale = api.Errorf(api.CodeConflict, "rules or bundles keep changing while the write is checked: try again")
-
-const maxRehearsals = 10
-
-// whileStale calls try again, a few times, for as long as it fails with errStale.
-func whileStale[T any](try func() (T, error)) (result T, err error) {
-	for range maxRehearsals {
-		if result, err = try(); !errors.Is(err, errStale) {
-			break
-		}
-	}
-	return result, err
-}
-
-// needUnchanged fails with errStale if a bundle that matters has changed since a
-// snapshot, among those of a tenant or with "" of all.
-func needUnchanged(ctx context.Context, ch *access.Change, snap *state.Snapshot, tenant string, matters func(*state.Bundle) bool) error {
-	changed, err := ch.PastBundles(ctx, tenant, snap.Revision)
-	for _, one := range changed {
-		current, err := ch.Bundle(ctx, one.Scope)
-		if err != nil {
-			return err
-		}
-		if scope, _ := syntax.ParseScope(one.Scope); current != nil && matters(&state.Bundle{BundleVersion: *current, Scope: scope}) {
-			return errStale
-		}
-	}
-	return err
-}
 
 // commit checks edits and, unless it is a dry run, makes them in one revision
 // with puts. The puts are staged only once the edits have passed.
@@ -60,7 +27,7 @@ func (s *Service) commit(
 			puts.abandon(ctx)
 		}
 	}()
-	for try := range maxRehearsals {
+	for try := range bundle.MaxTries {
 		var write secret.Write
 		if write, err = s.prepareWrite(ctx, c, a, edits, a.Reason, &written.Bundles); err == nil && try == 0 {
 			err = puts.stage(ctx, a)
@@ -81,7 +48,7 @@ func (s *Service) commit(
 			}
 			return ch.Remember(written)
 		})
-		if !errors.Is(err, errStale) {
+		if !errors.Is(err, bundle.ErrStale) {
 			break
 		}
 	}
@@ -91,10 +58,10 @@ func (s *Service) commit(
 func (s *Service) dryRun(
 	ctx context.Context, c *access.Caller, a *access.Action, edits []*edit, puts puts,
 ) (written api.ChangeSetWritten, err error) {
-	if written.Secrets, err = puts.rehearse(ctx, a); err != nil {
+	if written.Secrets, err = puts.dryRun(ctx, a); err != nil {
 		return written, err
 	}
-	r, err := s.rehearse(ctx, c, a, edits)
+	r, err := s.planAll(ctx, c, a, edits)
 	if err == nil {
 		err = r.refusal(a)
 	}
@@ -110,14 +77,14 @@ func (s *Service) dryRun(
 	return written, err
 }
 
-// prepareWrite rehearses edits, and returns the write that makes them and fills
-// in written. That fails with errStale where the rehearsal no longer holds.
+// prepareWrite plans and validates edits, and returns the write that makes them and fills
+// in written. That fails with [bundle.ErrStale] where what they were validated against has changed.
 //
 // Rules run here and not in the write, which every other write waits for.
 func (s *Service) prepareWrite(
 	ctx context.Context, c *access.Caller, a *access.Action, edits []*edit, reason string, written *[]api.BundleWritten,
 ) (secret.Write, error) {
-	r, err := s.rehearse(ctx, c, a, edits)
+	r, err := s.planAll(ctx, c, a, edits)
 	if err != nil {
 		return nil, err
 	}
@@ -135,62 +102,65 @@ func (s *Service) prepareWrite(
 		if err := r.stillHolds(ctx, ch); err != nil {
 			return err
 		}
-		for i, rehearsed := range r.plans {
-			if (*written)[i], err = r.perform(ctx, c, ch, rehearsed, reason); errors.Is(err, errStale) {
+		for i, validated := range r.plans {
+			if (*written)[i], err = r.perform(ctx, c, ch, validated, reason); errors.Is(err, bundle.ErrStale) {
 				return err
 			} else if err != nil {
-				return rehearsed.blame(a, err)
+				return validated.blame(a, err)
 			}
 		}
 		return nil
 	}, nil
 }
 
-// stillHolds checks that the rules and editions are those that were rehearsed
+// stillHolds checks that the rules and editions are those that the plans were validated
 // with, and the bundles too if the write counts on another for a required key.
-func (r *rehearsal) stillHolds(ctx context.Context, ch *access.Change) error {
+func (r *planSet) stillHolds(ctx context.Context, ch *access.Change) error {
 	for tenant := range r.byTenant {
 		changed, err := ch.GuardsChanged(ctx, tenant, r.snap.Revision)
 		if err == nil && !changed && r.takesRequired {
 			changed, err = ch.BundlesChanged(ctx, tenant, r.snap.Revision)
 		}
-		if err != nil || changed {
-			return cmp.Or[error](err, errStale)
+		if err != nil {
+			return err
+		}
+		if changed {
+			return bundle.ErrStale
 		}
 	}
 	return nil
 }
 
 // perform plans an edit again, on the version that the database has. Writers of
-// one bundle thus need not take turns, so long as each change was judged.
-func (r *rehearsal) perform(
-	ctx context.Context, c *access.Caller, ch *access.Change, rehearsed *plan, reason string,
+// one bundle thus need not take turns, so long as each change was validated.
+func (r *planSet) perform(
+	ctx context.Context, c *access.Caller, ch *access.Change, validated *plan, reason string,
 ) (api.BundleWritten, error) {
-	current, err := ch.Bundle(ctx, rehearsed.id)
+	current, err := ch.Bundle(ctx, validated.ID)
 	if err != nil {
 		return api.BundleWritten{}, err
 	}
-	p, err := r.plan(c, rehearsed.edit, current, ch.Revision, ch.Now)
+	p, err := r.plan(c, validated.edit, current, ch.Revision, ch.Now)
 	if err != nil {
 		return api.BundleWritten{}, err
 	}
 	for _, change := range p.changes {
-		needsJudging := r.guarded || p.retypes(change) || change.After != nil && change.After.SchemaRef != ""
-		if judged := rehearsed.change(change.Key); needsJudging && (judged == nil || !sameValue(judged.After, change.After) ||
-			p.retypes(*judged) != p.retypes(change)) {
-			return api.BundleWritten{}, errStale
+		needsCheck := r.guarded || p.retypes(change) || change.After != nil && change.After.SchemaRef != ""
+		if checked := validated.change(change.Key); needsCheck && (checked == nil || !bundle.SameValue(checked.After, change.After) ||
+			p.retypes(*checked) != p.retypes(change)) {
+			return api.BundleWritten{}, bundle.ErrStale
 		}
 	}
 	if err := r.needReview(p); err != nil {
 		return api.BundleWritten{}, err
 	}
 	written, err := r.store(ctx, ch, p, reason)
-	return r.describe(rehearsed, written), err
+	return r.describe(validated, written), err
 }
 
-// describe completes a reply with what the rehearsal found.
-func (r *rehearsal) describe(p *plan, written api.BundleWritten) api.BundleWritten {
-	written.Changes = newMasker(r.snap, p.scope).maskChanges(written.Changes)
+// describe completes a reply with what the validation found.
+func (r *planSet) describe(p *plan, written api.BundleWritten) api.BundleWritten {
+	written.Changes = bundle.NewMasker(r.snap, p.Scope).MaskChanges(written.Changes)
 	written.Violations = slices.Concat(p.violations, p.conflicts)
 	return written
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 const (
@@ -20,7 +20,7 @@ const (
 
 // Publish makes a draft the version that is served.
 func (s *Service) Publish(
-	ctx context.Context, c *access.Caller, id string, req api.SettleDraft, options Options,
+	ctx context.Context, c *access.Caller, id string, req api.SettleDraft, options bundle.Options,
 ) (api.BundleWritten, error) {
 	return s.write(ctx, c, id, req.Reason, edit{Options: options, action: actionPublish, rollout: req.Rollout}, func(e *edit) error {
 		if err := s.fromDraft(ctx, e, req.Version); err != nil || !e.deletes || e.rollout == nil {
@@ -32,18 +32,18 @@ func (s *Service) Publish(
 
 // addDrafts appends to edits the publishing of each draft.
 func (s *Service) addDrafts(
-	ctx context.Context, c *access.Caller, a *access.Action, edits []*edit, drafts []api.DraftID, options Options,
+	ctx context.Context, c *access.Caller, a *access.Action, edits []*edit, drafts []api.DraftID, options bundle.Options,
 ) (_ []*edit, err error) {
 	for i, id := range drafts {
-		e := &edit{Options: Options{DryRun: options.DryRun}, action: actionPublish, part: fmt.Sprintf("drafts[%d]", i)}
-		if e.bundle, err = s.authorize(ctx, a, id.BundleID, c.MayWrite); err == nil && i == 0 {
+		e := &edit{Options: bundle.Options{DryRun: options.DryRun}, action: actionPublish, part: fmt.Sprintf("drafts[%d]", i)}
+		if e.Target, err = s.bundles.Authorize(ctx, a, id.BundleID, c.MayWrite); err == nil && i == 0 {
 			err = a.Recall(ctx) // a repeat would find the draft published
 		}
 		if err == nil {
 			err = s.fromDraft(ctx, e, id.Version)
 		}
-		if err == nil && slices.ContainsFunc(edits, func(other *edit) bool { return other.id == e.id }) {
-			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the request twice", e.id)
+		if err == nil && slices.ContainsFunc(edits, func(other *edit) bool { return other.ID == e.ID }) {
+			err = api.Errorf(api.CodeInvalid, "the bundle %s is in the request twice", e.ID)
 		}
 		if err != nil {
 			return nil, inPart(e.part, err)
@@ -57,17 +57,17 @@ func (s *Service) addDrafts(
 func (s *Service) fromDraft(ctx context.Context, e *edit, number int) error {
 	var draft *store.BundleVersion
 	err := s.committer.DB.Read(ctx, func(r store.Reader) (err error) {
-		if draft, err = findDraft(ctx, r, e.id, number); err == nil {
-			draft, err = r.BundleVersion(ctx, e.id, draft.Version)
+		if draft, err = findDraft(ctx, r, e.ID, number); err == nil {
+			draft, err = r.BundleVersion(ctx, e.ID, draft.Version)
 		}
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	content, err := s.open(s.committer.State.KeyFor(ctx, e.scope.Tenant, e.key, draft.Sealed), draft)
+	content, err := s.bundles.Open(s.committer.State.KeyFor(ctx, e.Scope.Tenant, e.Key, draft.Sealed), draft)
 	e.event, e.publishes, e.deletes = changelog.ConfigPublished, draft, draft.Deleted
-	e.next = func(items) items { return slices.Clone(content) }
+	e.next = func(bundle.Items) bundle.Items { return slices.Clone(content) }
 	return err
 }
 
@@ -89,7 +89,7 @@ func findDraft(ctx context.Context, r store.Reader, id string, number int) (*sto
 	case number == 0:
 		return nil, api.Errorf(api.CodeMalformed, "the bundle %s has %d drafts, so the request must name a version", id, len(drafts))
 	}
-	v, err := findVersion(ctx, r, id, number)
+	v, err := bundle.FindVersion(ctx, r, id, number)
 	if err != nil {
 		return nil, err
 	}
@@ -122,15 +122,15 @@ func (s *Service) Reviewed(scope syntax.Scope) string {
 // needReview refuses a plan that would reach a reviewed environment with only
 // one person's say.
 func (s *Service) needReview(p *plan) error {
-	switch env := s.Reviewed(p.scope); {
+	switch env := s.Reviewed(p.Scope); {
 	case env == "" || p.idle() || p.draft || p.upkeep:
 		return nil
 	case p.publishes == nil:
 		return api.Errorf(api.CodeReviewRequired,
-			"the bundle %s reaches %s, which requires review: write a draft, and have someone else publish it", p.id, env)
-	case p.publishes.Author == p.author:
+			"the bundle %s reaches %s, which requires review: write a draft, and have someone else publish it", p.ID, env)
+	case p.publishes.Author == p.Author:
 		return api.Errorf(api.CodeReviewRequired,
-			"the bundle %s reaches %s, which requires review: someone other than the draft's author must publish it", p.id, env)
+			"the bundle %s reaches %s, which requires review: someone other than the draft's author must publish it", p.ID, env)
 	}
 	return nil
 }
@@ -138,8 +138,11 @@ func (s *Service) needReview(p *plan) error {
 // Discard ends a draft. It stays in the history, as a version that was never served.
 func (s *Service) Discard(ctx context.Context, c *access.Caller, id string, req api.SettleDraft) (api.BundleVersion, error) {
 	return access.Do(c, "config.discard", id, func(a *access.Action) (discarded api.BundleVersion, err error) {
-		b, err := s.authorize(ctx, a, id, c.MayWrite)
-		if err = cmp.Or(err, syntax.Reason(req.Reason)); err != nil {
+		b, err := s.bundles.Authorize(ctx, a, id, c.MayWrite)
+		if err != nil {
+			return discarded, err
+		}
+		if err := syntax.Reason(req.Reason); err != nil {
 			return discarded, err
 		}
 		if req.Rollout != nil {
@@ -147,20 +150,20 @@ func (s *Service) Discard(ctx context.Context, c *access.Caller, id string, req 
 		}
 		a.Reason = req.Reason
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
-			draft, err := findDraft(ctx, ch.Reader, b.id, req.Version)
+			draft, err := findDraft(ctx, ch.Reader, b.ID, req.Version)
 			if err != nil {
 				return err
 			}
-			var keys []string
-			if err := openPart(b.key, partChangedKeys, draft, &keys); err != nil {
+			keys, err := bundle.ChangedKeys(b.Key, draft)
+			if err != nil {
 				return err
 			}
-			if slices.ContainsFunc(keys, func(key string) bool { return !b.keys.Has(key) }) {
+			if slices.ContainsFunc(keys, func(key string) bool { return !b.Keys.Has(key) }) {
 				return api.Errorf(api.CodeDenied, "the draft changes a key that is outside the caller's keyPrefixes")
 			}
-			ch.DiscardDraft(b.id, draft.Version)
+			ch.DiscardDraft(b.ID, draft.Version)
 			ch.Add(a.Name, changelog.Event{
-				Type: changelog.ConfigDiscarded, Tenant: b.scope.Tenant, Resource: b.id, Version: draft.Version, Keys: keys,
+				Type: changelog.ConfigDiscarded, Tenant: b.Scope.Tenant, Resource: b.ID, Version: draft.Version, Keys: keys,
 			})
 			discarded = draft.BundleVersion
 			discarded.State = api.BundleDeprecated
@@ -182,7 +185,7 @@ func (s *Service) Drafts(ctx context.Context, c *access.Caller, after string, li
 		}
 		var visible []api.BundleVersion
 		for _, draft := range drafts {
-			if scope, err := syntax.ParseScope(draft.BundleID); err == nil && mayInspect(c, scope) {
+			if scope, err := syntax.ParseScope(draft.BundleID); err == nil && bundle.MayInspect(c, scope) {
 				visible = append(visible, draft.BundleVersion)
 			}
 		}

@@ -14,6 +14,8 @@ import (
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/state"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/rules"
 )
 
 // drift is a snapshot beside the present.
@@ -30,11 +32,11 @@ type drifted struct {
 	scope     syntax.Scope
 	then, now *state.Bundle
 	// was is the items of then.
-	was     items
+	was     bundle.Items
 	changes []api.Change
 }
 
-func (s *Service) findDrift(ctx context.Context, owner, name, within string) (d drift, err error) {
+func (s Snapshots) findDrift(ctx context.Context, owner, name, within string) (d drift, err error) {
 	if d.within, err = syntax.ParseScope(cmp.Or(within, "global")); err != nil {
 		return d, err
 	}
@@ -42,7 +44,7 @@ func (s *Service) findDrift(ctx context.Context, owner, name, within string) (d 
 		return d, api.Errorf(api.CodeInvalid, "within names another tenant than the snapshot's")
 	}
 	d.within.Tenant = cmp.Or(d.within.Tenant, owner)
-	err = s.committer.State.Read(ctx, func(snap *state.Snapshot, r store.Reader) (err error) {
+	err = s.config.committer.State.Read(ctx, func(snap *state.Snapshot, r store.Reader) (err error) {
 		if d.snapshot, err = findSnapshot(ctx, r, owner, name); err == nil {
 			d.snap = snap
 			d.past, err = snap.Past(ctx, r, d.snapshot.Revision, d.within.Tenant, func(_ *state.Past, bundle syntax.Scope) bool {
@@ -56,14 +58,17 @@ func (s *Service) findDrift(ctx context.Context, owner, name, within string) (d 
 	}
 	for _, scope := range d.past.Changed {
 		b := drifted{scope: scope, then: d.past.Bundle(scope), now: d.snap.Bundle(scope)}
-		was, wasErr := s.itemsOf(d.snap, b.then)
-		is, isErr := s.itemsOf(d.snap, b.now)
-		if err := cmp.Or(wasErr, isErr); err != nil {
+		was, err := s.config.bundles.ItemsOf(d.snap, b.then)
+		if err != nil {
+			return d, err
+		}
+		is, err := s.config.bundles.ItemsOf(d.snap, b.now)
+		if err != nil {
 			return d, err
 		}
 		// What has expired since would have gone by itself.
-		b.was = was.unexpired(s.committer.Now())
-		b.changes = diff(b.was, is)
+		b.was = was.Unexpired(s.config.committer.Now())
+		b.changes = bundle.Diff(b.was, is)
 		if len(b.changes) > 0 || (b.then == nil) != (b.now == nil) {
 			d.bundles = append(d.bundles, b)
 		}
@@ -72,15 +77,8 @@ func (s *Service) findDrift(ctx context.Context, owner, name, within string) (d 
 	return d, nil
 }
 
-func (s *Service) itemsOf(snap *state.Snapshot, b *state.Bundle) (items, error) {
-	if b == nil {
-		return nil, nil
-	}
-	return s.open(keyOf(snap, b), &b.BundleVersion)
-}
-
 // Drift returns what has changed since a snapshot, of what the caller may read.
-func (s *Service) Drift(ctx context.Context, c *access.Caller, tenant, name, within string) (api.Drift, error) {
+func (s Snapshots) Drift(ctx context.Context, c *access.Caller, tenant, name, within string) (api.Drift, error) {
 	return access.Do(c, "snapshot.drift", name, func(a *access.Action) (reply api.Drift, err error) {
 		owner, err := snapshotOwner(ctx, c, a, tenant, "check snapshots", api.RoleEditor, api.RoleAuditor)
 		if err != nil {
@@ -96,7 +94,7 @@ func (s *Service) Drift(ctx context.Context, c *access.Caller, tenant, name, wit
 			changes := slices.DeleteFunc(b.changes, func(change api.Change) bool { return !keys.Has(change.Key) })
 			if err == nil && (len(changes) > 0 || len(keys) == 0) {
 				reply.Bundles = append(reply.Bundles, api.BundleDiff{
-					BundleID: b.scope.String(), Changes: newMasker(d.snap, b.scope).maskChanges(changes),
+					BundleID: b.scope.String(), Changes: bundle.NewMasker(d.snap, b.scope).MaskChanges(changes),
 				})
 			}
 		}
@@ -107,11 +105,11 @@ func (s *Service) Drift(ctx context.Context, c *access.Caller, tenant, name, wit
 
 func (d drift) rules(c *access.Caller) []string {
 	names := map[string]bool{}
-	for _, views := range [][2]*state.Snapshot{{d.past.Snapshot, d.snap}, {d.snap, d.past.Snapshot}} {
-		for rule := range views[0].Rules() {
-			other := views[1].Rule(rule.Tenant, rule.Name)
+	for _, pair := range [][2]*state.Snapshot{{d.past.Snapshot, d.snap}, {d.snap, d.past.Snapshot}} {
+		for rule := range pair[0].Rules() {
+			other := pair[1].Rule(rule.Tenant, rule.Name)
 			if d.within.Matches(rule.Selectors) &&
-				(other == nil || !reflect.DeepEqual(other.RuleTerms, rule.RuleTerms)) && maySee(c, rule) {
+				(other == nil || !reflect.DeepEqual(other.RuleTerms, rule.RuleTerms)) && rules.MaySee(c, rule) {
 				names[rule.Name] = true
 			}
 		}
@@ -129,14 +127,17 @@ func (d drift) editions() (tenants []string) {
 	return tenants
 }
 
-// RollbackSnapshot gives the bundles that have drifted what they had in a
+// Rollback gives the bundles that have drifted what they had in a
 // snapshot, as new versions in one revision.
-func (s *Service) RollbackSnapshot(
-	ctx context.Context, c *access.Caller, tenant, name string, req api.RollbackSnapshot, options Options,
+func (s Snapshots) Rollback(
+	ctx context.Context, c *access.Caller, tenant, name string, req api.RollbackSnapshot, options bundle.Options,
 ) (api.ChangeSetWritten, error) {
-	return access.Do(c, options.auditedAs("snapshot.rollback"), name, func(a *access.Action) (written api.ChangeSetWritten, err error) {
+	return access.Do(c, options.AuditedAs("snapshot.rollback"), name, func(a *access.Action) (written api.ChangeSetWritten, err error) {
 		owner, err := snapshotOwner(ctx, c, a, tenant, "roll back to snapshots", api.RoleEditor)
-		if err = cmp.Or(err, syntax.Reason(req.Reason)); err != nil {
+		if err != nil {
+			return written, err
+		}
+		if err := syntax.Reason(req.Reason); err != nil {
 			return written, err
 		}
 		if err := a.Recall(ctx); err != nil {
@@ -157,13 +158,13 @@ func (s *Service) RollbackSnapshot(
 				action: actionRollback, event: changelog.ConfigRolledBack, part: b.scope.String(), draft: req.Draft, whole: b.then != nil,
 				deletes: b.then == nil,
 			}
-			if e.bundle, err = s.authorize(ctx, a, e.part, c.MayWrite); err != nil {
+			if e.Target, err = s.config.bundles.Authorize(ctx, a, e.part, c.MayWrite); err != nil {
 				return written, err
 			}
-			e.next = func(items) items { return slices.Clone(b.was) }
+			e.next = func(bundle.Items) bundle.Items { return slices.Clone(b.was) }
 			edits[i] = e
 		}
 		a.Resource, a.Tenant, a.Reason = name, owner, cmp.Or(req.Reason, "rolled back to the snapshot "+name)
-		return s.commit(ctx, c, a, edits, nil, options.DryRun)
+		return s.config.commit(ctx, c, a, edits, nil, options.DryRun)
 	})
 }

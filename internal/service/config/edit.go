@@ -14,31 +14,15 @@ import (
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/state"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/rollout/staging"
 )
-
-// Options are what every write of a bundle can say besides its content.
-type Options struct {
-	// IfMatch holds the ETags of the versions that the writer expects, or "*".
-	IfMatch []string
-	// DryRun checks the write and reports what it would do, but stores nothing.
-	DryRun bool
-	// Force changes the types of keys.
-	Force bool
-}
-
-// auditedAs returns the name under which an action is audited.
-func (o Options) auditedAs(action string) string {
-	if o.DryRun {
-		return "config.dryrun"
-	}
-	return action
-}
 
 // edit is a write of one bundle that is valid and allowed as far as that can
 // be told without the bundle's present content.
 type edit struct {
-	bundle
-	Options
+	bundle.Target
+	bundle.Options
 	action string
 	event  changelog.Type
 	// part names the edit in a refusal, where a request has several.
@@ -57,12 +41,12 @@ type edit struct {
 	// upkeep says that the edit keeps the bundle's meaning, and so needs no review.
 	upkeep bool
 	// next returns the new items, in a slice that the caller may modify.
-	next func(present items) items
+	next func(present bundle.Items) bundle.Items
 }
 
 // blame makes an action's record, and its error, about this edit.
 func (e *edit) blame(a *access.Action, err error) error {
-	a.Resource, a.Tenant = e.id, e.scope.Tenant
+	a.Resource, a.Tenant = e.ID, e.Scope.Tenant
 	return inPart(e.part, err)
 }
 
@@ -82,9 +66,9 @@ func inPart(part string, err error) error {
 type plan struct {
 	*edit
 	current       *store.BundleVersion // nil if there has never been one
-	before, after items
+	before, after bundle.Items
 	changes       []api.Change
-	// violations and conflicts are known only to a rehearsal.
+	// violations and conflicts are known only after validation.
 	violations, conflicts []api.Violation
 	// refused says that one of the violations is an error.
 	refused bool
@@ -107,17 +91,17 @@ func (p *plan) change(key string) *api.Change {
 }
 
 // layer returns the bundle as the plan leaves it.
-func (p *plan) layer() *layer {
+func (p *plan) layer() *bundle.Layer {
 	version := p.standing().Version + 1
 	if p.publishes != nil {
 		version = p.publishes.Version
 	}
-	return &layer{p.id, p.scope, version, p.after}
+	return &bundle.Layer{p.ID, p.Scope, version, p.after}
 }
 
 // standing describes the version that the plan starts from.
 func (p *plan) standing() api.BundleWritten {
-	written := api.BundleWritten{BundleID: p.id, Changes: p.changes}
+	written := api.BundleWritten{BundleID: p.ID, Changes: p.changes}
 	if p.current != nil {
 		written.Version, written.ETag = p.current.Version, p.current.ETag
 	}
@@ -130,24 +114,24 @@ func (s *Service) plan(c *access.Caller, e *edit, current *store.BundleVersion, 
 	if err := p.checkPrecondition(); err != nil {
 		return nil, err
 	}
-	if p.before, err = s.open(e.key, current); err != nil {
+	if p.before, err = s.bundles.Open(e.Key, current); err != nil {
 		return nil, err
 	}
 	p.after = e.next(p.before)
 	if len(p.after) > syntax.MaxItems {
-		return nil, tooManyItems()
+		return nil, bundle.TooManyItems()
 	}
 	for i := range p.after {
-		it, old := &p.after[i], p.before.find(p.after[i].Key)
+		it, old := &p.after[i], p.before.Find(p.after[i].Key)
 		if e.event != changelog.ConfigRolledBack {
-			it.start(old, now, e.draft || e.rollout != nil)
+			it.StartTTL(old, now, e.draft || e.rollout != nil)
 		}
 		it.Changed = revision
-		if old != nil && same(old.Item, it.Item) {
+		if old != nil && bundle.Same(old.Item, it.Item) {
 			it.Changed = old.Changed
 		}
 	}
-	p.changes = diff(p.before, p.after)
+	p.changes = bundle.Diff(p.before, p.after)
 	return p, e.mayChange(c, s.secrets, p.changes)
 }
 
@@ -163,33 +147,22 @@ func (p *plan) checkPrecondition() error {
 	switch version := p.standing().Version; {
 	case p.publishes != nil && p.publishes.Base != version:
 		return conflict("the draft %d of %s was written on version %d, and the bundle is now at version %d: write the draft again",
-			p.publishes.Version, p.id, p.publishes.Base, version)
+			p.publishes.Version, p.ID, p.publishes.Base, version)
 	case !p.exists() && p.deletes:
-		return absent(p.id, p.current)
+		return bundle.Absent(p.ID, p.current)
 	case p.exists() && p.ifAbsent:
-		return conflict("the bundle %s exists already, at version %d: read it again", p.id, version)
+		return conflict("the bundle %s exists already, at version %d: read it again", p.ID, version)
 	case slices.Contains(p.IfMatch, "*"), p.current != nil && slices.Contains(p.IfMatch, p.current.ETag),
 		p.publishes != nil && slices.Contains(p.IfMatch, p.publishes.ETag):
 		return nil
 	case len(p.IfMatch) > 0 && p.exists():
-		return conflict("the bundle %s has changed and is now at version %d: read it again", p.id, version)
+		return conflict("the bundle %s has changed and is now at version %d: read it again", p.ID, version)
 	case len(p.IfMatch) > 0:
-		return conflict("If-Match names a version, but there is no bundle %s", p.id)
+		return conflict("If-Match names a version, but there is no bundle %s", p.ID)
 	case p.exists() && !p.DryRun && (p.event == changelog.ConfigChanged || p.event == changelog.ConfigDeleted):
-		return api.Errorf(api.CodeIfMatchRequired, "the bundle %s exists, so the write needs If-Match with its ETag, or *", p.id)
+		return api.Errorf(api.CodeIfMatchRequired, "the bundle %s exists, so the write needs If-Match with its ETag, or *", p.ID)
 	}
 	return nil
-}
-
-// absent explains a version that is nil or records a deletion.
-func absent(id string, v *store.BundleVersion) error {
-	switch {
-	case v == nil:
-		return api.Errorf(api.CodeNotFound, "there is no bundle %s", id)
-	case v.PublishedAt.IsZero():
-		return api.Errorf(api.CodeDeleted, "version %d of the bundle %s is a draft of its deletion", v.Version, id)
-	}
-	return api.Errorf(api.CodeDeleted, "the bundle %s was deleted in version %d: roll back to an earlier one to restore it", id, v.Version)
 }
 
 // store makes a plan part of a change. The plan must be of that change.
@@ -198,11 +171,11 @@ func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason 
 	if p.idle() {
 		// Whoever asks for the served items during a rollout must not think that this has ended it.
 		if !p.draft && !p.upkeep && p.publishes == nil && p.event != changelog.ConfigExpired {
-			err = needNoRollout(ctx, ch, p.bundle)
+			err = needNoRollout(ctx, ch, p.Target)
 		}
 		return written, err
 	}
-	if i := slices.IndexFunc(p.before, func(it item) bool { return !it.ExpiresAt.IsZero() }); i >= 0 && p.rollout != nil {
+	if i := slices.IndexFunc(p.before, func(it bundle.Item) bool { return !it.ExpiresAt.IsZero() }); i >= 0 && p.rollout != nil {
 		return written, api.Errorf(api.CodeConflict,
 			"the key %s is temporary, and could not expire during a rollout: wait for that, or give it a lasting value first",
 			p.before[i].Key)
@@ -217,7 +190,7 @@ func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason 
 	for i, change := range p.changes {
 		keys[i] = change.Key
 	}
-	event := changelog.Event{Type: changelog.ConfigDrafted, Tenant: p.scope.Tenant, Resource: p.id, Version: v.Version, Keys: keys}
+	event := changelog.Event{Type: changelog.ConfigDrafted, Tenant: p.Scope.Tenant, Resource: p.ID, Version: v.Version, Keys: keys}
 	action := actionDraft
 	if p.rollout != nil {
 		v.State, action = api.BundleStaged, "config.stage"
@@ -225,19 +198,15 @@ func (s *Service) store(ctx context.Context, ch *access.Change, p *plan, reason 
 		v.State, v.PublishedAt, v.PublishedBy, event.Type, action = api.BundlePublished, ch.Now, ch.Actor, p.event, p.action
 		p.setExpiryTimer(ch)
 	}
-	v.KeyIndex = newMarker(s.committer.State.Snapshot()).outline(p.after)
-	if v.Sealed, err = sealPart(p.key, partItems, v.BundleVersion.BundleVersion, p.after); err != nil {
+	if err := bundle.Seal(&v, s.committer.State.Snapshot(), p.Key, p.after, keys); err != nil {
 		return written, err
 	}
-	if v.SealedKeys, err = sealPart(p.key, partChangedKeys, v.BundleVersion.BundleVersion, keys); err != nil {
-		return written, err
-	}
-	ch.SaveBundleVersion(p.scope.Tenant, v)
-	ch.AddContent(action, event, p.before.content(p.exists()), p.after.content(!p.deletes))
+	ch.SaveBundleVersion(p.Scope.Tenant, v)
+	ch.AddContent(action, event, p.before.Content(p.exists()), p.after.Content(!p.deletes))
 	written.Version, written.ETag, written.State = v.Version, v.ETag, v.State
 	if p.rollout != nil {
-		err = ch.StartRollout(&state.Rollout{Keys: keys, Rollout: api.Rollout{
-			RolloutTarget: api.RolloutTarget{Scope: p.id}, Tenant: p.scope.Tenant, Version: v.Version, RolloutPlan: *p.rollout,
+		err = staging.Start(ch, s.committer.State.Snapshot(), &state.Rollout{Keys: keys, Rollout: api.Rollout{
+			RolloutTarget: api.RolloutTarget{Scope: p.ID}, Tenant: p.Scope.Tenant, Version: v.Version, RolloutPlan: *p.rollout,
 		}})
 	}
 	return written, err
@@ -249,7 +218,7 @@ func (p *plan) nextVersion(ctx context.Context, ch *access.Change, reason string
 		return *p.publishes, nil
 	}
 	if !p.draft {
-		if err := needNoRollout(ctx, ch, p.bundle); err != nil {
+		if err := needNoRollout(ctx, ch, p.Target); err != nil {
 			return v, err
 		}
 	}
@@ -257,19 +226,19 @@ func (p *plan) nextVersion(ctx context.Context, ch *access.Change, reason string
 		return *p.publishes, stillDraft(ctx, ch, p.publishes)
 	}
 	if !p.exists() {
-		err = access.NeedRoom(p.scope.Tenant, "bundles", p.quota, func() (int64, error) {
-			return ch.CountBundles(ctx, p.scope.Tenant, p.id)
+		err = access.NeedRoom(p.Scope.Tenant, "bundles", p.Quota, func() (int64, error) {
+			return ch.CountBundles(ctx, p.Scope.Tenant, p.ID)
 		})
 	}
 	if err == nil && p.draft {
-		err = needRoomForDraft(ctx, ch, p.id)
+		err = needRoomForDraft(ctx, ch, p.ID)
 	}
 	if err != nil {
 		return v, err
 	}
-	latest, err := ch.LatestBundleVersion(ctx, p.id)
-	return store.BundleVersion{Author: p.author, BundleVersion: api.BundleVersion{
-		BundleID: p.id, Version: latest + 1, Base: p.standing().Version, CreatedAt: ch.Now, CreatedBy: ch.Actor, Reason: reason,
+	latest, err := ch.LatestBundleVersion(ctx, p.ID)
+	return store.BundleVersion{Author: p.Author, BundleVersion: api.BundleVersion{
+		BundleID: p.ID, Version: latest + 1, Base: p.standing().Version, CreatedAt: ch.Now, CreatedBy: ch.Actor, Reason: reason,
 		Deleted: p.deletes,
 	}}, err
 }

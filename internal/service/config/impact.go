@@ -10,17 +10,20 @@ import (
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/resolve"
+	"github.com/keywell-project/keywell/internal/service/rules"
 )
 
 const maxShadows = 1000
 
-// survey finds who would get another result from a rehearsal's plans. It looks
+// impactSearch finds who would get another result from some plans. It looks
 // only at the bundles and rules that are about a changed key, and asks once for
 // all the tenants and services that those cannot tell apart.
-type survey struct {
-	*rehearsal
+type impactSearch struct {
+	*planSet
 	// These are under the tenants that their scopes name.
-	holders  map[string][]*layer
+	holders  map[string][]*bundle.Layer
 	rules    map[string][]*state.Rule
 	services map[string][]string // perhaps with repeats
 	// singled are the services that a holder, a rule or a plan names.
@@ -34,8 +37,8 @@ type survey struct {
 
 type class struct{ tenant, edition, service string }
 
-func (r *rehearsal) impact(ctx context.Context, c *access.Caller) (*api.Impact, error) {
-	s, err := r.newSurvey()
+func (r *planSet) impact(ctx context.Context, c *access.Caller) (*api.Impact, error) {
+	s, err := r.newImpactSearch()
 	if err != nil {
 		return nil, err
 	}
@@ -45,24 +48,24 @@ func (r *rehearsal) impact(ctx context.Context, c *access.Caller) (*api.Impact, 
 	return impact, err
 }
 
-func (r *rehearsal) concerns(tenant string) bool {
+func (r *planSet) concerns(tenant string) bool {
 	return tenant == "" || len(r.byTenant[""]) > 0 || len(r.byTenant[tenant]) > 0
 }
 
-func (r *rehearsal) newSurvey() (*survey, error) {
-	s := &survey{
-		rehearsal: r, holders: map[string][]*layer{}, rules: map[string][]*state.Rule{}, services: map[string][]string{},
+func (r *planSet) newImpactSearch() (*impactSearch, error) {
+	s := &impactSearch{
+		planSet: r, holders: map[string][]*bundle.Layer{}, rules: map[string][]*state.Rule{}, services: map[string][]string{},
 		singled: map[string]bool{}, reads: map[string]bool{}, answers: map[class]bool{},
 	}
 	changed := map[string]bool{}
 	for _, p := range r.plans {
-		s.know(p.scope, true)
+		s.know(p.Scope, true)
 		for _, change := range p.changes {
 			changed[change.Key] = true
 		}
 	}
-	has := mentions(r.snap, maps.Keys(changed))
-	holders, err := r.search(r.snap, func(b *state.Bundle) bool {
+	has := bundle.Mentions(r.snap, maps.Keys(changed))
+	holders, err := r.bundles.Search(r.snap, func(b *state.Bundle) bool {
 		if !r.concerns(b.Scope.Tenant) {
 			return false
 		}
@@ -71,7 +74,7 @@ func (r *rehearsal) newSurvey() (*survey, error) {
 		return holds
 	})
 	for _, l := range holders {
-		s.holders[l.scope.Tenant] = append(s.holders[l.scope.Tenant], l)
+		s.holders[l.Scope.Tenant] = append(s.holders[l.Scope.Tenant], l)
 	}
 	keys := slices.Collect(maps.Keys(changed))
 	for rule := range r.snap.Rules() {
@@ -80,7 +83,7 @@ func (r *rehearsal) newSurvey() (*survey, error) {
 		}) {
 			s.rules[tenant] = append(s.rules[tenant], rule)
 			s.know(rule.Selectors, true)
-			if cond := condition(rule); cond != nil {
+			if cond := rules.Condition(rule); cond != nil {
 				for _, name := range cond.Names {
 					s.reads[name] = true
 					if name == "service" {
@@ -93,7 +96,7 @@ func (r *rehearsal) newSurvey() (*survey, error) {
 	return s, err
 }
 
-func (s *survey) know(scope syntax.Scope, singled bool) {
+func (s *impactSearch) know(scope syntax.Scope, singled bool) {
 	if scope.Service == "" {
 		return
 	}
@@ -103,23 +106,23 @@ func (s *survey) know(scope syntax.Scope, singled bool) {
 	}
 }
 
-func (s *survey) findShadows(c *access.Caller, impact *api.Impact) {
+func (s *impactSearch) findShadows(c *access.Caller, impact *api.Impact) {
 	for _, tenant := range slices.Sorted(maps.Keys(s.holders)) {
 		plans := s.plans
 		if tenant != "" {
 			plans = s.reaching(tenant)
 		}
 		for _, l := range s.holders[tenant] {
-			if i := slices.IndexFunc(plans, func(p *plan) bool { return p.id == l.id }); i >= 0 {
+			if i := slices.IndexFunc(plans, func(p *plan) bool { return p.ID == l.ID }); i >= 0 {
 				l = plans[i].layer()
 			}
-			visible, err := c.MayInspect(l.scope)
+			visible, err := c.MayInspect(l.Scope)
 			if keys := slices.DeleteFunc(s.shadowed(plans, l), func(key string) bool {
 				return !visible.Has(key)
 			}); err == nil && len(keys) > 0 {
 				impact.ShadowCount++
 				if len(impact.ShadowedBy) < maxShadows {
-					impact.ShadowedBy = append(impact.ShadowedBy, api.Shadow{Scope: l.id, Keys: keys})
+					impact.ShadowedBy = append(impact.ShadowedBy, api.Shadow{Scope: l.ID, Keys: keys})
 				}
 			}
 		}
@@ -127,14 +130,14 @@ func (s *survey) findShadows(c *access.Caller, impact *api.Impact) {
 }
 
 // shadowed returns the keys that plans change and that a layer overrides.
-func (s *survey) shadowed(plans []*plan, l *layer) (keys []string) {
+func (s *impactSearch) shadowed(plans []*plan, l *bundle.Layer) (keys []string) {
 	for _, p := range plans {
-		outranks := l.scope.Rank() > p.scope.Rank() || l.scope.Rank() == p.scope.Rank() && len(l.scope.Tags) > len(p.scope.Tags)
-		if _, possible := meet(s.snap, p.scope, l.scope); !possible || !outranks {
+		outranks := l.Scope.Rank() > p.Scope.Rank() || l.Scope.Rank() == p.Scope.Rank() && len(l.Scope.Tags) > len(p.Scope.Tags)
+		if _, possible := rules.Meet(s.snap, p.Scope, l.Scope); !possible || !outranks {
 			continue
 		}
-		for i := range l.items {
-			if key := l.items[i].Key; p.change(key) != nil {
+		for i := range l.Items {
+			if key := l.Items[i].Key; p.change(key) != nil {
 				keys = append(keys, key)
 			}
 		}
@@ -143,7 +146,7 @@ func (s *survey) shadowed(plans []*plan, l *layer) (keys []string) {
 	return slices.Compact(keys)
 }
 
-func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affected, error) {
+func (s *impactSearch) findAffected(ctx context.Context, c *access.Caller) (api.Affected, error) {
 	tenants, services := []string{}, map[string]bool{}
 	slices.Sort(s.services[""])
 	s.services[""] = slices.Compact(s.services[""])
@@ -161,7 +164,7 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 	}
 	var named []string
 	for tenant := range s.snap.Tenants() {
-		if err := ended(ctx); err != nil {
+		if err := bundle.NeedWaiter(ctx); err != nil {
 			return api.Affected{}, err
 		}
 		if tenant.Key == nil || !s.concerns(tenant.ID) || !c.Reaches(tenant.ID) {
@@ -181,7 +184,7 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 		if !others {
 			continue
 		}
-		services[anyOther] = true
+		services[rules.AnyOther] = true
 		for service := range elsewhere {
 			if services[service] || s.affects(tenant, service) {
 				services[service] = true
@@ -190,22 +193,22 @@ func (s *survey) findAffected(ctx context.Context, c *access.Caller) (api.Affect
 		}
 	}
 	slices.Sort(tenants)
-	others := services[anyOther]
-	delete(services, anyOther)
+	others := services[rules.AnyOther]
+	delete(services, rules.AnyOther)
 	return api.Affected{Tenants: tenants, Services: append([]string{}, slices.Sorted(maps.Keys(services))...), OtherServices: others}, nil
 }
 
 // affectsUnnamed is affects for the services that no bundle of a tenant's names. An
 // expression may still single one out.
-func (s *survey) affectsUnnamed(tenant *state.Tenant, named []string) bool {
-	return s.affects(tenant, anyOther) || slices.ContainsFunc(s.quoted, func(service string) bool {
+func (s *impactSearch) affectsUnnamed(tenant *state.Tenant, named []string) bool {
+	return s.affects(tenant, rules.AnyOther) || slices.ContainsFunc(s.quoted, func(service string) bool {
 		return service != "" && !slices.Contains(named, service) && s.affects(tenant, service)
 	})
 }
 
 // affects reports whether any request of a tenant's service gets another result.
-func (s *survey) affects(tenant *state.Tenant, service string) bool {
-	like := class{anyOther, tenant.Edition, anyOther}
+func (s *impactSearch) affects(tenant *state.Tenant, service string) bool {
+	like := class{rules.AnyOther, tenant.Edition, rules.AnyOther}
 	if id := tenant.ID; len(s.holders[id])+len(s.rules[id])+len(s.byTenant[id]) > 0 || s.reads["tenant"] {
 		like.tenant = id
 	}
@@ -223,9 +226,11 @@ func (s *survey) affects(tenant *state.Tenant, service string) bool {
 // shows reports whether a plan makes a difference to some request of a class.
 // More selectors bring more layers, which can hide a change. They bring one to
 // light only through a layer below it or through a rule, so those are tried.
-func (s *survey) shows(p *plan, like class) bool {
-	all := stack{layers: slices.Concat(s.holders[""], s.holders[like.tenant]), rules: slices.Concat(s.rules[""], s.rules[like.tenant])}
-	widest, possible := p.scope.Join(syntax.Scope{Tenant: like.tenant, Edition: like.edition, Service: like.service})
+func (s *impactSearch) shows(p *plan, like class) bool {
+	all := resolve.Stack{
+		Layers: slices.Concat(s.holders[""], s.holders[like.tenant]), Rules: slices.Concat(s.rules[""], s.rules[like.tenant]),
+	}
+	widest, possible := p.Scope.Join(syntax.Scope{Tenant: like.tenant, Edition: like.edition, Service: like.service})
 	if !possible || widest.Edition != like.edition {
 		return false
 	}
@@ -235,17 +240,17 @@ func (s *survey) shows(p *plan, like class) bool {
 	narrowed := func(requests []syntax.Scope, by syntax.Scope) []syntax.Scope {
 		for _, request := range requests {
 			if joined, possible := request.Join(by); possible && joined.Edition == like.edition && !by.Matches(request) &&
-				len(requests) < maxVariants {
+				len(requests) < rules.MaxVariants {
 				requests = append(requests, joined)
 			}
 		}
 		return requests
 	}
 	requests := []syntax.Scope{widest}
-	for _, rule := range all.rules {
+	for _, rule := range all.Rules {
 		requests = narrowed(requests, rule.Selectors)
-		if condition(rule) != nil {
-			told, _, _ := variants(condition(rule), widest)
+		if rules.Condition(rule) != nil {
+			told, _, _ := rules.Variants(rules.Condition(rule), widest)
 			for _, request := range told {
 				requests = narrowed(requests, request)
 			}
@@ -255,8 +260,8 @@ func (s *survey) shows(p *plan, like class) bool {
 		if s.differs(p, all, request) {
 			return true
 		}
-		for _, l := range all.layers {
-			if both := narrowed([]syntax.Scope{request}, l.scope); l.scope.Rank() <= p.scope.Rank() && len(both) > 1 &&
+		for _, l := range all.Layers {
+			if both := narrowed([]syntax.Scope{request}, l.Scope); l.Scope.Rank() <= p.Scope.Rank() && len(both) > 1 &&
 				s.differs(p, all, both[1]) {
 				return true
 			}
@@ -266,21 +271,21 @@ func (s *survey) shows(p *plan, like class) bool {
 }
 
 // differs reports whether a request gets another value for a key that p changes.
-func (s *survey) differs(p *plan, all stack, request syntax.Scope) bool {
-	before := stack{request: request}
-	for _, l := range all.layers {
-		if l.scope.Matches(request) {
-			before.layers = append(before.layers, l)
+func (s *impactSearch) differs(p *plan, all resolve.Stack, request syntax.Scope) bool {
+	before := resolve.Stack{Request: request}
+	for _, l := range all.Layers {
+		if l.Scope.Matches(request) {
+			before.Layers = append(before.Layers, l)
 		}
 	}
-	for _, rule := range all.rules {
+	for _, rule := range all.Rules {
 		if rule.Selectors.Matches(request) {
-			before.rules = append(before.rules, rule)
+			before.Rules = append(before.Rules, rule)
 		}
 	}
 	after := s.planned(before)
 	return slices.ContainsFunc(p.changes, func(change api.Change) bool {
-		was, is := before.winner(change.Key), after.winner(change.Key)
+		was, is := before.Winner(change.Key), after.Winner(change.Key)
 		return (was == nil) != (is == nil) || was != nil && !bytes.Equal(was.Value, is.Value)
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/fileformat"
 	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 // ReadFile returns the parts of the change set that imports a file into a scope.
@@ -15,7 +16,7 @@ func (s *Service) ReadFile(
 	ctx context.Context, c *access.Caller, id, name string, format fileformat.Format, data []byte,
 ) ([]api.BundleChange, error) {
 	return access.Do(c, actionWrite, id, func(a *access.Action) (parts []api.BundleChange, err error) {
-		b, err := s.authorize(ctx, a, id, c.MayWrite)
+		b, err := s.bundles.Authorize(ctx, a, id, c.MayWrite)
 		if err != nil {
 			return nil, err
 		}
@@ -23,7 +24,7 @@ func (s *Service) ReadFile(
 		if err != nil {
 			return nil, err
 		}
-		bundles, err := fileformat.Place(b.scope, documents)
+		bundles, err := fileformat.Place(b.Scope, documents)
 		if err != nil {
 			return nil, err
 		}
@@ -43,6 +44,6 @@ func (s *Service) parse(ctx context.Context, name string, format fileformat.Form
 		defer func() { <-s.parsing }()
 		return fileformat.Parse(name, format, data)
 	case <-ctx.Done():
-		return nil, ended(ctx)
+		return nil, bundle.NeedWaiter(ctx)
 	}
 }

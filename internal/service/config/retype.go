@@ -8,6 +8,9 @@ import (
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/resolve"
+	"github.com/keywell-project/keywell/internal/service/rules"
 )
 
 // otherType reports whether a program that reads before might fail on after. A
@@ -37,13 +40,13 @@ func typeViolation(scope, key string, severity api.Severity, format string, args
 }
 
 // overridesOtherType warns of a new override whose type is not that of the value below.
-func overridesOtherType(p *plan, change api.Change, below stack) []api.Violation {
+func overridesOtherType(p *plan, change api.Change, below resolve.Stack) []api.Violation {
 	if change.Before != nil {
 		return nil
 	}
-	if under := below.winner(change.Key); under != nil && otherType(&under.Item, change.After) {
+	if under := below.Winner(change.Key); under != nil && otherType(&under.Item, change.After) {
 		return []api.Violation{
-			typeViolation(p.id, change.Key, api.SeverityWarning, "is of type %s, and overrides a value of type %s",
+			typeViolation(p.ID, change.Key, api.SeverityWarning, "is of type %s, and overrides a value of type %s",
 				change.After.Type, under.Type),
 		}
 	}
@@ -52,7 +55,7 @@ func overridesOtherType(p *plan, change api.Change, below stack) []api.Violation
 
 // findConflicts lists the keys whose type a plan changes, and the other bundles
 // that have them with the old type.
-func (r *rehearsal) findConflicts(c *access.Caller, p *plan) error {
+func (r *planSet) findConflicts(c *access.Caller, p *plan) error {
 	severity, retyped := api.SeverityError, map[string]api.Change{}
 	if p.Force {
 		severity = api.SeverityWarning
@@ -60,28 +63,28 @@ func (r *rehearsal) findConflicts(c *access.Caller, p *plan) error {
 	for _, change := range p.changes {
 		if p.retypes(change) {
 			retyped[change.Key] = change
-			p.conflicts = append(p.conflicts, typeViolation(p.id, change.Key, severity, "would change from %s to %s", change.Before.Type,
+			p.conflicts = append(p.conflicts, typeViolation(p.ID, change.Key, severity, "would change from %s to %s", change.Before.Type,
 				change.After.Type))
 		}
 	}
 	if len(retyped) == 0 {
 		return nil
 	}
-	has := mentions(r.snap, maps.Keys(retyped))
-	others, err := r.search(r.snap, func(b *state.Bundle) bool {
-		_, possible := meet(r.snap, p.scope, b.Scope)
+	has := bundle.Mentions(r.snap, maps.Keys(retyped))
+	others, err := r.bundles.Search(r.snap, func(b *state.Bundle) bool {
+		_, possible := rules.Meet(r.snap, p.Scope, b.Scope)
 		return possible && has(b)
 	})
 	for _, l := range others {
-		keys, refusal := c.MayInspect(l.scope)
-		for _, own := range r.byTenant[l.scope.Tenant] {
-			if own.id == l.id {
+		keys, refusal := c.MayInspect(l.Scope)
+		for _, own := range r.byTenant[l.Scope.Tenant] {
+			if own.ID == l.ID {
 				l = own.layer()
 			}
 		}
-		for i := 0; i < len(l.items) && refusal == nil && len(p.conflicts) < maxViolations; i++ {
-			if it := &l.items[i].Item; keys.Has(it.Key) && otherType(it, retyped[it.Key].After) {
-				p.conflicts = append(p.conflicts, typeViolation(l.id, it.Key, severity, "is of type %s in %s", it.Type, l.id))
+		for i := 0; i < len(l.Items) && refusal == nil && len(p.conflicts) < rules.MaxViolations; i++ {
+			if it := &l.Items[i].Item; keys.Has(it.Key) && otherType(it, retyped[it.Key].After) {
+				p.conflicts = append(p.conflicts, typeViolation(l.ID, it.Key, severity, "is of type %s in %s", it.Type, l.ID))
 			}
 		}
 	}

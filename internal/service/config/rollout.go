@@ -1,30 +1,30 @@
 package config
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/rollout/staging"
 )
 
 func (e *edit) checkRollout() (err error) {
-	e.rollout, err = syntax.RolloutPlan(e.rollout)
+	e.rollout, err = staging.CheckPlan(e.rollout)
 	if e.rollout != nil && e.draft {
 		return api.Errorf(api.CodeInvalid, "a draft is rolled out when it is published: give the rollout then")
 	}
 	return err
 }
 
-func needNoRollout(ctx context.Context, ch *access.Change, b bundle) error {
-	r, err := ch.Rollout(ctx, b.scope.Tenant, api.RolloutTarget{Scope: b.id})
+func needNoRollout(ctx context.Context, ch *access.Change, b bundle.Target) error {
+	r, err := staging.Latest(ctx, ch, b.Scope.Tenant, api.RolloutTarget{Scope: b.ID})
 	if r != nil && r.State == api.RolloutRunning {
 		return api.Errorf(api.CodeConflict, "version %d of the bundle %s is being rolled out: wait for its end, or abort it", r.Version,
-			b.id)
+			b.ID)
 	}
 	return err
 }
@@ -41,14 +41,18 @@ func (s *Service) EndRollout(ctx context.Context, ch *access.Change, r *state.Ro
 		return err
 	}
 	current, currentErr := ch.Bundle(ctx, r.Scope)
-	if e.publishes, err = findVersion(ctx, ch.Reader, r.Scope, r.Version); err != nil || currentErr != nil {
-		return cmp.Or(err, currentErr)
-	}
-	content, err := s.open(e.key, e.publishes)
+	e.publishes, err = bundle.FindVersion(ctx, ch.Reader, r.Scope, r.Version)
 	if err != nil {
 		return err
 	}
-	e.next = func(items) items { return slices.Clone(content) }
+	if currentErr != nil {
+		return currentErr
+	}
+	content, err := s.bundles.Open(e.Key, e.publishes)
+	if err != nil {
+		return err
+	}
+	e.next = func(bundle.Items) bundle.Items { return slices.Clone(content) }
 	p, err := s.plan(s.committer.Self(), e, current, ch.Revision, ch.Now)
 	if err == nil {
 		_, err = s.store(ctx, ch, p, "")

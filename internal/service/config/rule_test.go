@@ -50,7 +50,7 @@ func TestEveryKindOfRuleRefusesAWriteAndPassesOverAnOlderValue(t *testing.T) {
 				wantViolations(t, refused(t, err, c.code).Violations, "error "+c.kind+" "+scope+" db.k guard")
 			}
 			WantCode(t, Refusal(op.GetBundle(t.Context(), scope, 0)), api.CodeNotFound)
-			// Only the keys that a write changes are judged.
+			// Only the keys that a write changes are validated.
 			s.Set("env=a", `{"other":1}`)
 			next()
 
@@ -202,7 +202,7 @@ func TestARequiredKeyCannotBeTakenAwayUnlessItHasADefault(t *testing.T) {
 	} {
 		wantViolations(t, refused(t, err, api.CodeInvalid).Violations, "error required env=a url needed")
 	}
-	// A change set is judged as a whole, so it can move the key.
+	// A change set is validated as a whole, so it can move the key.
 	Must(op.Apply(ctx, api.ChangeSet{
 		Bundles: []api.BundleChange{{Scope: "env=a", Delete: true}, {Scope: "global", Items: one("url", `"moved"`).Items}},
 	}))

@@ -13,11 +13,19 @@ import (
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 )
+
+// Snapshots has the operations on named snapshots, each of which stands for a revision.
+type Snapshots struct{ config *Service }
+
+// NewSnapshots returns those that roll back through a Service.
+func NewSnapshots(config *Service) Snapshots { return Snapshots{config} }
 
 // snapshotOwner returns the tenant whose snapshots a request is about, or "".
 func snapshotOwner(ctx context.Context, c *access.Caller, a *access.Action, tenant, doing string, roles ...api.Role) (string, error) {
-	owner, err := ownerOf(ctx, c, a, tenant)
+	owner, err := bundle.OwnerOf(ctx, c, a, tenant)
 	if err != nil {
 		return "", err
 	}
@@ -35,35 +43,48 @@ func findSnapshot(ctx context.Context, r store.Reader, owner, name string) (*api
 	return snapshot, err
 }
 
-// CreateSnapshot gives a revision a name.
-func (s *Service) CreateSnapshot(ctx context.Context, c *access.Caller, tenant string, req api.CreateSnapshot) (api.Snapshot, error) {
+// Create gives a revision a name.
+func (s Snapshots) Create(ctx context.Context, c *access.Caller, tenant string, req api.CreateSnapshot) (api.Snapshot, error) {
 	return access.Do(c, "snapshot.create", req.Name, func(a *access.Action) (snapshot api.Snapshot, err error) {
 		owner, err := snapshotOwner(ctx, c, a, tenant, "take snapshots", api.RoleEditor)
-		if err = cmp.Or(err, syntax.Name("name", req.Name), syntax.Reason(req.Reason)); err != nil {
+		if err != nil {
+			return snapshot, err
+		}
+		if err := syntax.Name("name", req.Name); err != nil {
+			return snapshot, err
+		}
+		if err := syntax.Reason(req.Reason); err != nil {
 			return snapshot, err
 		}
 		a.Reason = req.Reason
-		if isNumber(req.Name) {
+		if resolve.IsRevision(req.Name) {
 			return snapshot, api.Errorf(api.CodeInvalid, "name cannot be all digits, for at would take it for a revision")
 		}
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) (err error) {
 			snapshot = api.Snapshot{Name: req.Name, Tenant: owner, Revision: ch.Revision - 1, Reason: req.Reason}
 			if req.At != "" {
-				if snapshot.Revision, err = revisionAt(ctx, ch.Reader, ch.Revision-1, owner, req.At); err != nil {
+				if snapshot.Revision, err = resolve.RevisionAt(ctx, ch.Reader, ch.Revision-1, owner, req.At); err != nil {
 					return err
 				}
 			}
-			if lost, err := ch.HistoryLost(ctx, owner, snapshot.Revision); err != nil || lost {
-				return cmp.Or[error](err, api.Errorf(api.CodeGone, "revision %d is older than the history that is kept", snapshot.Revision))
+			lost, err := ch.HistoryLost(ctx, owner, snapshot.Revision)
+			if err != nil {
+				return err
+			}
+			if lost {
+				return api.Errorf(api.CodeGone, "revision %d is older than the history that is kept", snapshot.Revision)
 			}
 			existing, err := ch.Snapshots(ctx, owner)
 			if slices.ContainsFunc(existing, func(s api.Snapshot) bool { return s.Name == req.Name }) {
 				return api.Errorf(api.CodeConflict, "there is a snapshot %s already", req.Name)
 			}
 			addSnapshot(ch, &snapshot)
-			return cmp.Or(err, access.NeedRoom(cmp.Or(owner, "of the operator"), "snapshots", syntax.MaxRules, func() (int64, error) {
+			if err != nil {
+				return err
+			}
+			return access.NeedRoom(cmp.Or(owner, "of the operator"), "snapshots", syntax.MaxRules, func() (int64, error) {
 				return int64(len(existing)), nil
-			}))
+			})
 		})
 		return snapshot, err
 	})
@@ -80,8 +101,8 @@ func removeSnapshot(ch *access.Change, snapshot *api.Snapshot) {
 	ch.Add("snapshot.delete", changelog.Event{Type: changelog.SnapshotDeleted, Tenant: snapshot.Tenant, Resource: snapshot.Name})
 }
 
-// DeleteSnapshot removes a snapshot, and with it the hold that it had on history.
-func (s *Service) DeleteSnapshot(ctx context.Context, c *access.Caller, tenant, name string) (api.Committed, error) {
+// Delete removes a snapshot, and with it the hold that it had on history.
+func (s Snapshots) Delete(ctx context.Context, c *access.Caller, tenant, name string) (api.Committed, error) {
 	return access.Do(c, "snapshot.delete", name, func(a *access.Action) (done api.Committed, err error) {
 		owner, err := snapshotOwner(ctx, c, a, tenant, "delete snapshots")
 		if err != nil {
@@ -98,14 +119,14 @@ func (s *Service) DeleteSnapshot(ctx context.Context, c *access.Caller, tenant, 
 	})
 }
 
-// Snapshots returns a page of a tenant's snapshots, or of those that cover everything.
-func (s *Service) Snapshots(ctx context.Context, c *access.Caller, tenant, after string, limit int) (api.SnapshotList, error) {
+// List returns a page of a tenant's snapshots, or of those that cover everything.
+func (s Snapshots) List(ctx context.Context, c *access.Caller, tenant, after string, limit int) (api.SnapshotList, error) {
 	return access.Do(c, "snapshot.list", "", func(a *access.Action) (list api.SnapshotList, err error) {
 		owner, err := snapshotOwner(ctx, c, a, tenant, "list snapshots", api.RoleEditor, api.RoleAuditor)
 		if err != nil {
 			return list, err
 		}
-		all, err := s.committer.DB.Snapshots(ctx, owner)
+		all, err := s.config.committer.DB.Snapshots(ctx, owner)
 		if err == nil {
 			list.Snapshots, list.Next, err = syntax.Page(all, func(s api.Snapshot) string { return s.Name }, after, limit)
 		}
@@ -129,15 +150,15 @@ func (s Schedule) Check() error {
 	return nil
 }
 
-// TakeSnapshots follows a schedule until ctx ends. Every node does, and since a
+// Run follows a schedule until ctx ends. Every node does, and since a
 // snapshot is named after its period, the first to come takes it.
-func (s *Service) TakeSnapshots(ctx context.Context, schedule Schedule, logger *slog.Logger) {
+func (s Snapshots) Run(ctx context.Context, schedule Schedule, logger *slog.Logger) {
 	tick := time.NewTicker(min(time.Second, schedule.Every/4))
 	defer tick.Stop()
 	var taken, failed time.Time
 	for {
-		if period := s.committer.Now().UTC().Truncate(schedule.Every); period != taken {
-			err := s.committer.Work(ctx, func(ctx context.Context, ch *access.Change) error {
+		if period := s.config.committer.Now().UTC().Truncate(schedule.Every); period != taken {
+			err := s.config.committer.Work(ctx, func(ctx context.Context, ch *access.Change) error {
 				return takeScheduled(ctx, ch, period.Format("auto-20060102T150405Z"), cmp.Or(schedule.Keep, 24))
 			})
 			if err == nil {

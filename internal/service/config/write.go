@@ -10,6 +10,7 @@ import (
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 const (
@@ -18,26 +19,28 @@ const (
 	actionRollback = "config.rollback"
 )
 
-func newWrite(req api.WriteBundle, options Options) edit {
+func newWrite(req api.WriteBundle, options bundle.Options) edit {
 	options.Force = options.Force || req.Force
 	return edit{Options: options, action: actionWrite, event: changelog.ConfigChanged, draft: req.Draft, rollout: req.Rollout}
 }
 
 // Merge sets and removes items, and keeps the others.
-func (s *Service) Merge(ctx context.Context, c *access.Caller, id string, req api.WriteBundle, options Options) (api.BundleWritten, error) {
+func (s *Service) Merge(
+	ctx context.Context, c *access.Caller, id string, req api.WriteBundle, options bundle.Options,
+) (api.BundleWritten, error) {
 	return s.write(ctx, c, id, req.Reason, newWrite(req, options), func(e *edit) error { return e.merge(req.Items, req.Remove) })
 }
 
 // Replace makes the given items the bundle's only ones.
 func (s *Service) Replace(
-	ctx context.Context, c *access.Caller, id string, req api.WriteBundle, options Options,
+	ctx context.Context, c *access.Caller, id string, req api.WriteBundle, options bundle.Options,
 ) (api.BundleWritten, error) {
 	return s.write(ctx, c, id, req.Reason, newWrite(req, options), func(e *edit) error { return e.replace(req.Items, req.Remove) })
 }
 
 // Delete adds a version that records the bundle's deletion. Its history stays.
 func (s *Service) Delete(
-	ctx context.Context, c *access.Caller, id string, req api.DeleteBundle, options Options,
+	ctx context.Context, c *access.Caller, id string, req api.DeleteBundle, options bundle.Options,
 ) (api.BundleWritten, error) {
 	return s.write(ctx, c, id, req.Reason, edit{Options: options, action: actionDelete, draft: req.Draft}, func(e *edit) error {
 		e.delete()
@@ -47,7 +50,9 @@ func (s *Service) Delete(
 
 // Rollback adds a version with the items of an older one. The target says
 // what the result will be, so If-Match is honoured but not required.
-func (s *Service) Rollback(ctx context.Context, c *access.Caller, req api.RollbackBundle, options Options) (api.BundleWritten, error) {
+func (s *Service) Rollback(
+	ctx context.Context, c *access.Caller, req api.RollbackBundle, options bundle.Options,
+) (api.BundleWritten, error) {
 	return s.write(ctx, c, req.BundleID, req.Reason, edit{
 		Options: options, action: actionRollback, event: changelog.ConfigRolledBack, draft: req.Draft, whole: true,
 	},
@@ -55,18 +60,18 @@ func (s *Service) Rollback(ctx context.Context, c *access.Caller, req api.Rollba
 			if req.TargetVersion < 1 {
 				return api.Errorf(api.CodeInvalid, "targetVersion must be 1 or more")
 			}
-			v, err := findVersion(ctx, s.committer.DB.Reader, e.id, req.TargetVersion)
+			v, err := bundle.FindVersion(ctx, s.committer.DB.Reader, e.ID, req.TargetVersion)
 			if err != nil {
 				return err
 			}
 			if v.PublishedAt.IsZero() {
 				return api.Errorf(api.CodeInvalid,
-					"version %d of the bundle %s has never been published, so there is no going back to it", v.Version, e.id)
+					"version %d of the bundle %s has never been published, so there is no going back to it", v.Version, e.ID)
 			}
-			e.key = s.committer.State.KeyFor(ctx, e.scope.Tenant, e.key, v.Sealed)
-			target, err := s.content(e.bundle, v)
-			target = target.unexpired(s.committer.Now())
-			e.next = func(items) items { return slices.Clone(target) }
+			e.Key = s.committer.State.KeyFor(ctx, e.Scope.Tenant, e.Key, v.Sealed)
+			target, err := s.bundles.Content(e.Target, v)
+			target = target.Unexpired(s.committer.Now())
+			e.next = func(bundle.Items) bundle.Items { return slices.Clone(target) }
 			return err
 		})
 }
@@ -79,14 +84,20 @@ func (s *Service) write(
 	if e.draft {
 		name = actionDraft
 	}
-	set, err := access.Do(c, e.auditedAs(name), id, func(a *access.Action) (set api.ChangeSetWritten, err error) {
-		if e.bundle, err = s.authorize(ctx, a, id, c.MayWrite); err != nil {
+	set, err := access.Do(c, e.AuditedAs(name), id, func(a *access.Action) (set api.ChangeSetWritten, err error) {
+		if e.Target, err = s.bundles.Authorize(ctx, a, id, c.MayWrite); err != nil {
 			return set, err
 		}
-		if err := cmp.Or(syntax.Reason(reason), a.Recall(ctx)); err != nil {
+		if err := syntax.Reason(reason); err != nil {
 			return set, err
 		}
-		if err := cmp.Or(e.checkRollout(), prepare(&e)); err != nil {
+		if err := a.Recall(ctx); err != nil {
+			return set, err
+		}
+		if err := e.checkRollout(); err != nil {
+			return set, err
+		}
+		if err := prepare(&e); err != nil {
 			return set, err
 		}
 		a.Reason = reason
@@ -101,16 +112,16 @@ func (s *Service) write(
 
 func (e *edit) delete() {
 	e.action, e.event, e.deletes = actionDelete, changelog.ConfigDeleted, true
-	e.next = func(items) items { return nil }
+	e.next = func(bundle.Items) bundle.Items { return nil }
 }
 
 func (e *edit) replace(set []api.Item, remove []string) error {
 	if set == nil || len(remove) > 0 {
 		return api.Errorf(api.CodeMalformed, "a replacement needs items, and takes no remove")
 	}
-	given, err := checkItems(set)
-	e.whole, e.named = true, given.keys()
-	e.next = func(items) items { return withoutCleared(slices.Clone(given)) }
+	given, err := bundle.CheckItems(set)
+	e.whole, e.named = true, given.Keys()
+	e.next = func(bundle.Items) bundle.Items { return withoutCleared(slices.Clone(given)) }
 	return err
 }
 
@@ -118,25 +129,25 @@ func (e *edit) merge(set []api.Item, remove []string) error {
 	if set == nil && remove == nil {
 		return api.Errorf(api.CodeMalformed, "items is required, unless there is a remove")
 	}
-	given, err := checkItems(set)
+	given, err := bundle.CheckItems(set)
 	if err != nil {
 		return err
 	}
-	e.named = given.keys()
+	e.named = given.Keys()
 	removed := make(map[string]bool, len(remove))
 	for i, key := range remove {
 		if err := syntax.Key(fmt.Sprintf("remove[%d]", i), key); err != nil {
 			return err
 		}
-		if given.find(key) != nil {
+		if given.Find(key) != nil {
 			return api.Errorf(api.CodeInvalid, "the key %s is in both items and remove", key)
 		}
 		removed[key], e.named[key] = true, true
 	}
-	e.next = func(present items) items {
+	e.next = func(present bundle.Items) bundle.Items {
 		next := slices.Clone(given)
 		for _, old := range present {
-			if it := next[:len(given)].find(old.Key); it == nil && !removed[old.Key] {
+			if it := next[:len(given)].Find(old.Key); it == nil && !removed[old.Key] {
 				next = append(next, old)
 			} else if it != nil {
 				it.SchemaRef = cmp.Or(it.SchemaRef, old.SchemaRef)
@@ -145,14 +156,14 @@ func (e *edit) merge(set []api.Item, remove []string) error {
 				}
 			}
 		}
-		next.sort()
+		next.Sort()
 		return withoutCleared(next)
 	}
 	return nil
 }
 
 // withoutCleared gives "no metadata" and "no schema" one stored form each.
-func withoutCleared(list items) items {
+func withoutCleared(list bundle.Items) bundle.Items {
 	for i := range list {
 		if string(list[i].Metadata) == "{}" {
 			list[i].Metadata = nil

@@ -13,7 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/jobs"
 	"github.com/keywell-project/keywell/internal/core/seal"
 	"github.com/keywell-project/keywell/internal/core/store"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 	"github.com/keywell-project/keywell/internal/service/secret"
 )
 
@@ -46,7 +46,10 @@ type Keys struct {
 // rotates the root key.
 func (s Keys) Rotate(ctx context.Context, c *access.Caller, req api.RotateKey) (api.KeyStatus, error) {
 	return access.Do(c, "key.rotate", cmp.Or(req.Tenant, "root"), func(a *access.Action) (status api.KeyStatus, err error) {
-		if err := cmp.Or(c.NeedEverything("rotate keys"), syntax.OptionalName("tenant", req.Tenant)); err != nil {
+		if err := c.NeedEverything("rotate keys"); err != nil {
+			return status, err
+		}
+		if err := syntax.OptionalName("tenant", req.Tenant); err != nil {
 			return status, err
 		}
 		if req.Root == (req.Tenant != "") {
@@ -122,8 +125,10 @@ func (s Keys) begin(ctx context.Context, ch *access.Change, id string) error {
 	ch.SaveKey(versions[0])
 	ch.SaveKey(root.NewKey(owner, next))
 	ch.Add("key.rotate", changelog.Event{Type: changelog.TenantRekeyed, Tenant: id, Resource: id, Version: next})
-	return cmp.Or(ch.SetKeyVersion(ctx, id, next),
-		goOn(ch, id, progress{Total: secrets + bundles, SecretsDone: last == nil, LastSecret: last}))
+	if err := ch.SetKeyVersion(ctx, id, next); err != nil {
+		return err
+	}
+	return goOn(ch, id, progress{Total: secrets + bundles, SecretsDone: last == nil, LastSecret: last})
 }
 
 func goOn(ch *access.Change, tenant string, p progress) error {
@@ -168,14 +173,17 @@ func (s Keys) step(ctx context.Context, ch *access.Change, tenant string) error 
 	} else if !p.SecretsDone {
 		count, p.Secret, err = secret.Reseal(ctx, ch.Tx, key, tenant, p.Secret, p.LastSecret)
 		p.SecretsDone = count == 0
-	} else if count, p.Bundle, p.Version, err = config.Reseal(ctx, ch.Tx, key, tenant, p.Bundle, p.Version); err == nil && count == 0 {
+	} else if count, p.Bundle, p.Version, err = bundle.Reseal(ctx, ch.Tx, key, tenant, p.Bundle, p.Version); err == nil && count == 0 {
 		ch.DeleteTimer(timerReseal, tenant)
 		ch.DeleteInactiveKeys(seal.TenantOwner(tenant))
 		ch.Add("key.retire", changelog.Event{Type: changelog.KeyRotated, Tenant: tenant, Resource: tenant})
 		return nil
 	}
 	p.Done += int64(count)
-	return cmp.Or(err, goOn(ch, tenant, p))
+	if err != nil {
+		return err
+	}
+	return goOn(ch, tenant, p)
 }
 
 func readProgress(ctx context.Context, r store.Reader, tenant string) (t *store.Timer, p progress, err error) {
@@ -189,7 +197,10 @@ func readProgress(ctx context.Context, r store.Reader, tenant string) (t *store.
 // Status describes the root key, and a tenant's data key unless tenant is empty.
 func (s Keys) Status(ctx context.Context, c *access.Caller, tenant string) (api.KeyStatus, error) {
 	return access.Do(c, "key.status", tenant, func(*access.Action) (status api.KeyStatus, err error) {
-		if err := cmp.Or(c.NeedEverything("see keys"), syntax.OptionalName("tenantId", tenant)); err != nil {
+		if err := c.NeedEverything("see keys"); err != nil {
+			return status, err
+		}
+		if err := syntax.OptionalName("tenantId", tenant); err != nil {
 			return status, err
 		}
 		err = s.Committer.DB.Read(ctx, func(r store.Reader) (err error) {
@@ -210,8 +221,11 @@ func (s Keys) status(ctx context.Context, r store.Reader, tenant string) (status
 		return status, nil
 	}
 	versions, err := r.Keys(ctx, seal.TenantOwner(tenant))
-	if err != nil || len(versions) == 0 {
-		return status, cmp.Or[error](err, api.Errorf(api.CodeNotFound, "there is no tenant %s", tenant))
+	if err != nil {
+		return status, err
+	}
+	if len(versions) == 0 {
+		return status, api.Errorf(api.CodeNotFound, "there is no tenant %s", tenant)
 	}
 	for _, v := range versions {
 		if v.Active {

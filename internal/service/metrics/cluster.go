@@ -33,7 +33,7 @@ func (c cluster) Collect(metrics chan<- prometheus.Metric) {
 			gauge("keywell_timers_failing", "The timers whose last try failed.", "kind", k.Kind, float64(k.Failing))
 		}
 	}
-	if states, err := c.Hub.Census(ctx); err == nil {
+	if states, err := c.Consumers.Census(ctx); err == nil {
 		for state, count := range states {
 			gauge("keywell_consumers", "The consumers of all nodes.", "state", string(state), float64(count))
 		}

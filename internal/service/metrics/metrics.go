@@ -19,9 +19,10 @@ import (
 	"github.com/keywell-project/keywell/internal/core/state"
 	"github.com/keywell-project/keywell/internal/external/redis"
 	"github.com/keywell-project/keywell/internal/service/config"
-	"github.com/keywell-project/keywell/internal/service/delivery"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 	"github.com/keywell-project/keywell/internal/service/secret"
 	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/service/watch"
 )
 
 // Sources are what the metrics are read from. Redis and TLS may be nil.
@@ -31,7 +32,9 @@ type Sources struct {
 	TLS       *authn.TLS
 	Secrets   *secret.Service
 	Config    *config.Service
-	Hub       *delivery.Hub
+	Resolver  *resolve.Service
+	Consumers *watch.Consumers
+	Hub       *watch.Hub
 	Sinks     *sink.Service
 	Redis     *redis.Link
 	Version   string
@@ -77,12 +80,8 @@ func New(registry *prometheus.Registry, from Sources) *Metrics {
 	r.caches(from)
 
 	const violations = "The rules that writes broke, without dry runs."
-	r.counter("keywell_rule_violations_total", violations, prometheus.Labels{"severity": "error"}, func() int64 {
-		return from.Config.Counts().Errors
-	})
-	r.counter("keywell_rule_violations_total", violations, prometheus.Labels{"severity": "warning"}, func() int64 {
-		return from.Config.Counts().Warnings
-	})
+	r.counter("keywell_rule_violations_total", violations, prometheus.Labels{"severity": "error"}, from.Config.Errors)
+	r.counter("keywell_rule_violations_total", violations, prometheus.Labels{"severity": "warning"}, from.Config.Warnings)
 	r.gauge("keywell_open_streams", "The watches and streams of events that are open.", func() float64 {
 		return float64(from.Hub.Streams())
 	})
@@ -122,7 +121,7 @@ func (r readings) mode(m *state.State) {
 }
 
 func (r readings) caches(from Sources) {
-	loads, merges := from.Secrets.Loads(), func() int64 { return from.Config.Counts().Merges }
+	loads, merges := from.Secrets.Loads(), from.Resolver.Merges
 	for source, count := range loads {
 		r.counter("keywell_secret_loads_total", "Secrets that the node did not hold, by where it got them.",
 			prometheus.Labels{"source": source}, count.Load)
@@ -130,7 +129,7 @@ func (r readings) caches(from Sources) {
 	r.counter("keywell_resolve_merges_total", "Results that were computed, and not found in the cache.", nil, merges)
 	for name, cache := range map[string]struct{ lookups, misses func() int64 }{
 		"secrets": {from.Secrets.Lookups, func() int64 { return loads["redis"].Load() + loads["database"].Load() }},
-		"results": {func() int64 { return from.Config.Counts().Lookups }, merges},
+		"results": {from.Resolver.Lookups, merges},
 	} {
 		r.counter("keywell_cache_lookups_total", "Lookups in a cache.", prometheus.Labels{"cache": name}, cache.lookups)
 		r.counter("keywell_cache_misses_total", "Lookups that a cache could not answer.", prometheus.Labels{"cache": name}, cache.misses)

@@ -1,7 +1,6 @@
 package rotation
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -11,8 +10,8 @@ import (
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/store"
 	"github.com/keywell-project/keywell/internal/external/egress"
-	"github.com/keywell-project/keywell/internal/service/delivery"
 	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/service/watch"
 )
 
 const (
@@ -26,14 +25,14 @@ const (
 type Service struct {
 	committer *access.Committer
 	secrets   *secret.Service
-	hub       *delivery.Hub
+	consumers *watch.Consumers
 	guard     *egress.Guard
 	startedAt time.Time
 }
 
 // New returns a Service. Nothing is rotated unless its [Service.Job] runs.
-func New(committer *access.Committer, secrets *secret.Service, hub *delivery.Hub, guard *egress.Guard) *Service {
-	return &Service{committer: committer, secrets: secrets, hub: hub, guard: guard, startedAt: committer.Now()}
+func New(committer *access.Committer, secrets *secret.Service, consumers *watch.Consumers, guard *egress.Guard) *Service {
+	return &Service{committer: committer, secrets: secrets, consumers: consumers, guard: guard, startedAt: committer.Now()}
 }
 
 // enter leaves the tenant's id, and the path in its one spelling, in a.
@@ -58,8 +57,11 @@ func mayWrite(ctx context.Context, c *access.Caller, a *access.Action, tenant st
 // find returns the rotation of the secret that an action is about.
 func (s *Service) find(ctx context.Context, from store.Reader, a *access.Action) (rotation, error) {
 	found, err := from.Secret(ctx, a.Tenant, a.Resource)
-	if err != nil || found == nil {
-		return rotation{}, cmp.Or[error](err, api.Errorf(api.CodeNotFound, "there is no secret %s", a.Resource))
+	if err != nil {
+		return rotation{}, err
+	}
+	if found == nil {
+		return rotation{}, api.Errorf(api.CodeNotFound, "there is no secret %s", a.Resource)
 	}
 	return load(ctx, from, s.committer.State.Snapshot().SharedKey, found)
 }
@@ -123,7 +125,13 @@ func (s *Service) Configure(ctx context.Context, c *access.Caller, tenant string
 				r.Step, r.Version, r.Role, r.Pending = api.RotationIdle, 0, "", nil
 			}
 			r.Settings, r.Error = settings, ""
-			return cmp.Or(r.needNotDeleted(), err, r.record(ch, a.Name, changelog.RotationConfigured))
+			if err := r.needNotDeleted(); err != nil {
+				return err
+			}
+			if err != nil {
+				return err
+			}
+			return r.record(ch, a.Name, changelog.RotationConfigured)
 		})
 	})
 }
@@ -141,7 +149,10 @@ func (s *Service) Rotate(ctx context.Context, c *access.Caller, tenant string, r
 				return api.Errorf(api.CodeConflict, "the secret %s has no managed rotation", a.Resource)
 			}
 			r.Requested, r.Error = true, ""
-			return cmp.Or(r.needNotDeleted(), r.record(ch, a.Name, changelog.RotationAdvanced))
+			if err := r.needNotDeleted(); err != nil {
+				return err
+			}
+			return r.record(ch, a.Name, changelog.RotationAdvanced)
 		})
 	})
 }
@@ -185,7 +196,7 @@ func (s *Service) Status(ctx context.Context, c *access.Caller, tenant string, r
 		if r.Step == api.RotationOff {
 			return shown, nil
 		}
-		shown.Holding, shown.Holders, err = s.hub.Holders(ctx, c, r.current(), r.secret.UpdatedAt)
+		shown.Holding, shown.Holders, err = s.consumers.Holders(ctx, c, r.current(), r.secret.UpdatedAt)
 		shown.Holders = shown.Holders[:min(len(shown.Holders), maxShownHolders)]
 		return shown, err
 	})

@@ -29,8 +29,10 @@ func checkSettings(s api.RotationSettings, serveStaleFor time.Duration) (_ api.R
 	if len(s.Roles) != 2 || s.Roles[0] == s.Roles[1] || slices.Contains(s.Roles, "") {
 		return s, api.Errorf(api.CodeInvalid, "settings.roles must be two different roles")
 	}
-	if err := cmp.Or(syntax.Line("settings.roles[0]", s.Roles[0], maxRole),
-		syntax.Line("settings.roles[1]", s.Roles[1], maxRole)); err != nil {
+	if err := syntax.Line("settings.roles[0]", s.Roles[0], maxRole); err != nil {
+		return s, err
+	}
+	if err := syntax.Line("settings.roles[1]", s.Roles[1], maxRole); err != nil {
 		return s, err
 	}
 	source, err := connection.CheckSource(sourceOf(s, s.Roles[0]))

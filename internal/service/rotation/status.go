@@ -78,12 +78,18 @@ var errOvertaken = errors.New("the rotation or its secret changed during the ste
 // needUnchanged returns errOvertaken unless r is still what from has.
 func (r rotation) needUnchanged(ctx context.Context, from store.Reader) error {
 	secret, err := from.SecretByID(ctx, r.secret.Tenant, r.secret.ID)
-	if err != nil || secret == nil || secret.Revision != r.secret.Revision {
-		return cmp.Or(err, errOvertaken)
+	if err != nil {
+		return err
+	}
+	if secret == nil || secret.Revision != r.secret.Revision {
+		return errOvertaken
 	}
 	row, err := from.Object(ctx, store.KindRotation, objectName(secret))
-	if err != nil || row == nil || !bytes.Equal(row.Sealed, r.sealed) {
-		return cmp.Or(err, errOvertaken)
+	if err != nil {
+		return err
+	}
+	if row == nil || !bytes.Equal(row.Sealed, r.sealed) {
+		return errOvertaken
 	}
 	return nil
 }

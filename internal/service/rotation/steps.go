@@ -98,7 +98,7 @@ func (s *Service) onceUnheld(ctx context.Context, r rotation, goneSince time.Tim
 	if r.secret.LatestVersion == 1 {
 		return then()
 	}
-	holding, _, err := s.hub.Holders(ctx, s.committer.Self(), r.current(), goneSince)
+	holding, _, err := s.consumers.Holders(ctx, s.committer.Self(), r.current(), goneSince)
 	if err != nil {
 		return err
 	}

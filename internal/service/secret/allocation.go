@@ -1,7 +1,6 @@
 package secret
 
 import (
-	"cmp"
 	"context"
 	"strconv"
 	"strings"
@@ -66,9 +65,11 @@ func (s *Service) allocate(ctx context.Context, a *access.Action, t target, vaul
 // complete hands the entry to the version that the same write stores.
 func (al *allocation) complete(ctx context.Context, ch *access.Change) error {
 	intent, err := ch.Timer(ctx, timerAllocation, al.vault+"/"+al.entry)
-	if err != nil || intent == nil {
-		return cmp.Or[error](err,
-			api.Errorf(api.CodeUpstream, "the vault %s took so long that the write was cancelled: try again", al.vault))
+	if err != nil {
+		return err
+	}
+	if intent == nil {
+		return api.Errorf(api.CodeUpstream, "the vault %s took so long that the write was cancelled: try again", al.vault)
 	}
 	ch.DeleteTimer(intent.Kind, intent.Subject)
 	return nil

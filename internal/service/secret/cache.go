@@ -33,7 +33,7 @@ type cacheKey struct {
 // heldCache keeps recently read secrets. The change log evicts them.
 type heldCache struct {
 	db      *store.DB
-	mirror  *state.State
+	state   *state.State
 	shared  *sharedTier // nil without Redis
 	entries *cache.Cache[cacheKey, *Held]
 	// These count the lookups, and those that became loads.
@@ -41,7 +41,7 @@ type heldCache struct {
 }
 
 func newCache(db *store.DB, m *state.State, link *redis.Link) *heldCache {
-	c := &heldCache{db: db, mirror: m, entries: cache.New(cache.Settings[cacheKey, *Held]{Capacity: cacheBytes, Weight: weigh})}
+	c := &heldCache{db: db, state: m, entries: cache.New(cache.Settings[cacheKey, *Held]{Capacity: cacheBytes, Weight: weigh})}
 	if link != nil {
 		c.shared = newSharedTier(link, m)
 		m.Listen(state.Listener{Before: c.shared.note})
@@ -93,7 +93,7 @@ func (c *heldCache) lookUp(ctx context.Context, key cacheKey) (*Held, error) {
 	}
 	// The database can be ahead of this node. Serving that before the rest of
 	// the revision has been evicted would show half of a change set.
-	_, err = c.mirror.Await(ctx, held.Since)
+	_, err = c.state.Await(ctx, held.Since)
 	return held, err
 }
 
@@ -117,7 +117,7 @@ func (c *heldCache) load(ctx context.Context, key cacheKey) (held *Held, err err
 		}
 	}
 	c.fromDatabase.Add(1)
-	reached := c.mirror.Snapshot().Head
+	reached := c.state.Snapshot().Head
 	if held, err = c.read(ctx, key); err == nil && c.shared != nil {
 		c.shared.set(key, held, reached)
 	}

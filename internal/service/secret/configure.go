@@ -86,7 +86,10 @@ func (s *Service) reconfigure(
 	if req.MaxVersions != nil {
 		err = s.prune(ctx, ch, secret, t.outdated(secret))
 	}
-	return secret, now, cmp.Or(err, checkSpent(ctx, ch, secret))
+	if err != nil {
+		return secret, now, err
+	}
+	return secret, now, checkSpent(ctx, ch, secret)
 }
 
 func (r Reconfiguration) applyTo(secret *store.Secret) error {
@@ -99,7 +102,10 @@ func (r Reconfiguration) applyTo(secret *store.Secret) error {
 	} else if r.MaxVersions != nil {
 		secret.MaxVersions = *r.MaxVersions
 	}
-	return cmp.Or(err, checkMaxVersions(r.MaxVersions))
+	if err != nil {
+		return err
+	}
+	return checkMaxVersions(r.MaxVersions)
 }
 
 func (r Reconfiguration) amend(t *terms, secret *store.Secret, mayRead bool) error {
@@ -140,8 +146,10 @@ func checkCustom(custom map[string]string) error {
 		if key == "" {
 			return api.Errorf(api.CodeInvalid, "a key of the custom metadata is empty")
 		}
-		if err := cmp.Or(syntax.Line("a key of the custom metadata", key, maxCustomKey),
-			syntax.Line("a value of the custom metadata", value, maxCustomValue)); err != nil {
+		if err := syntax.Line("a key of the custom metadata", key, maxCustomKey); err != nil {
+			return err
+		}
+		if err := syntax.Line("a value of the custom metadata", value, maxCustomValue); err != nil {
 			return err
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/references"
 )
 
 // transition is a change of a version's state.
@@ -53,7 +54,7 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 				return done, err
 			}
 		}
-		write := func(uses []Use) Write {
+		write := func(uses []references.Use) Write {
 			return func(ctx context.Context, ch *access.Change) error {
 				broken, err := tr.apply(ctx, ch, t, a.Version, uses)
 				done = (api.Committed{Revision: ch.Outcome()})
@@ -62,10 +63,10 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 					return err
 				case len(broken) > 0 && tr.to == api.StateDestroyed:
 					return api.Errorf(api.CodeConflict, "the secret %s is referred to by %s: change that first, or use force", t.path,
-						listUses(c, broken))
+						references.Describe(c, broken))
 				case len(broken) > 0:
 					done.Warnings = []string{
-						"the secret " + t.path + " is referred to by " + listUses(c, broken) + ", and has no value for that now",
+						"the secret " + t.path + " is referred to by " + references.Describe(c, broken) + ", and has no value for that now",
 					}
 				}
 				return ch.Remember(done)
@@ -74,7 +75,7 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 		if force {
 			_, err = a.Commit(ctx, write(nil))
 		} else {
-			_, err = tr.commitWithUses(ctx, a, t, func(uses []Use) (Write, error) { return write(uses), nil })
+			_, err = tr.commitWithUses(ctx, a, t, func(uses []references.Use) (Write, error) { return write(uses), nil })
 		}
 		return done, err
 	})
@@ -86,7 +87,9 @@ func (s *Service) destroyWhole(ctx context.Context, ch *access.Change, secret *s
 }
 
 // apply returns the uses that lose their value.
-func (tr transition) apply(ctx context.Context, ch *access.Change, t target, number int, uses []Use) (broken []Use, err error) {
+func (tr transition) apply(
+	ctx context.Context, ch *access.Change, t target, number int, uses []references.Use,
+) (broken []references.Use, err error) {
 	secret, err := t.find(ctx, ch.Reader)
 	if err == nil {
 		err = needNoRollout(secret)

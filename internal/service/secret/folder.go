@@ -37,7 +37,10 @@ func (s *Service) Folder(ctx context.Context, c *access.Caller, tenant, path, af
 			prefix += "/"
 		}
 		starts, err := c.Listable(t.ID)
-		if err = cmp.Or(err, syntax.Line("after", after, syntax.MaxPath)); err != nil {
+		if err != nil {
+			return nil, err
+		}
+		if err := syntax.Line("after", after, syntax.MaxPath); err != nil {
 			return nil, err
 		}
 		err = s.committer.DB.ReadNearby(ctx, func(r store.Reader) error {

@@ -9,6 +9,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/references"
 )
 
 const (
@@ -27,7 +28,7 @@ type PreparedMove struct {
 	To, Vault string
 	// Uses are the references that must change with the path. Before Commit they
 	// are known only if there is something to stage.
-	Uses []Use
+	Uses []references.Use
 
 	secret *store.Secret
 	// values and staged have, by number, what goes to another vault.
@@ -50,8 +51,13 @@ func (s *Service) PrepareMove(
 	if m.To, err = syntax.Path(cmp.Or(req.To, m.path)); err != nil {
 		return nil, api.Errorf(api.CodeOf(err), "to: %v", err)
 	}
-	if err := cmp.Or(c.Need(api.PermDelete, m.tenant.ID, m.path), c.Need(api.PermWrite, m.tenant.ID, m.To),
-		syntax.OptionalName("vault", req.Vault)); err != nil {
+	if err := c.Need(api.PermDelete, m.tenant.ID, m.path); err != nil {
+		return nil, err
+	}
+	if err := c.Need(api.PermWrite, m.tenant.ID, m.To); err != nil {
+		return nil, err
+	}
+	if err := syntax.OptionalName("vault", req.Vault); err != nil {
 		return nil, err
 	}
 	if err := a.Recall(ctx); err != nil {
@@ -143,7 +149,7 @@ func (m *PreparedMove) Commit(ctx context.Context, a *access.Action, rewrite fun
 		_, err = a.Commit(ctx, with(func(context.Context, *access.Change) error { return nil }))
 		return moved, err
 	}
-	_, err = m.commitWithUses(ctx, a, m.target, func(uses []Use) (Write, error) {
+	_, err = m.commitWithUses(ctx, a, m.target, func(uses []references.Use) (Write, error) {
 		m.Uses = uses
 		rewritten, err := rewrite()
 		return with(rewritten), err
@@ -166,8 +172,12 @@ func (m *PreparedMove) apply(ctx context.Context, ch *access.Change) error {
 		return nil
 	}
 	if m.To != m.path {
-		if other, err := ch.Secret(ctx, m.tenant.ID, m.To); err != nil || other != nil {
-			return cmp.Or[error](err, api.Errorf(api.CodeConflict, "there is a secret %s already", m.To))
+		other, err := ch.Secret(ctx, m.tenant.ID, m.To)
+		if err != nil {
+			return err
+		}
+		if other != nil {
+			return api.Errorf(api.CodeConflict, "there is a secret %s already", m.To)
 		}
 		ch.DeleteSecret(secret)
 		ch.Add(ActionMove, changelog.Event{Type: changelog.SecretMoved, Tenant: secret.Tenant, Resource: m.path})

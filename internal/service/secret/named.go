@@ -1,7 +1,6 @@
 package secret
 
 import (
-	"cmp"
 	"context"
 	"strconv"
 	"time"
@@ -27,8 +26,10 @@ func valueOf(secret api.Secret) (api.Values, error) {
 			return api.Values(value), nil
 		}
 	}
-	return nil, cmp.Or[error](err,
-		api.Errorf(api.CodeInvalid, "the secret %s has several fields, and neither value nor password is among them", secret.Path))
+	if err != nil {
+		return nil, err
+	}
+	return nil, api.Errorf(api.CodeInvalid, "the secret %s has several fields, and neither value nor password is among them", secret.Path)
 }
 
 func (s *Service) prepareNamed(
@@ -50,11 +51,16 @@ func (s *Service) prepareNamed(
 func (s *Service) CreateNamed(ctx context.Context, c *access.Caller, tenant string, req api.PutNamedSecret) (api.NamedSecret, error) {
 	return access.Do(c, actionPut, req.Name, func(a *access.Action) (created api.NamedSecret, err error) {
 		put, err := s.prepareNamed(ctx, c, a, tenant, req)
-		if err == nil && len(s.vaults) > 0 {
-			err = cmp.Or(a.Recall(ctx), put.needNotCreating(ctx))
-		}
 		if err != nil {
 			return created, err
+		}
+		if len(s.vaults) > 0 {
+			if err := a.Recall(ctx); err != nil {
+				return created, err
+			}
+			if err := put.needNotCreating(ctx); err != nil {
+				return created, err
+			}
 		}
 		put.check = func(secret *store.Secret) error {
 			if secret.LatestVersion == 0 {
@@ -115,8 +121,11 @@ func (s *Service) Named(ctx context.Context, c *access.Caller, tenant, name stri
 			return named, err
 		}
 		held, err := s.cache.get(ctx, t.tenant.ID, t.path, 0, true)
-		if err != nil || held.version == nil {
-			return named, cmp.Or(err, absent(name))
+		if err != nil {
+			return named, err
+		}
+		if held.version == nil {
+			return named, absent(name)
 		}
 		return api.NamedSecret{Name: name, CreatedAt: held.secret.CreatedAt, UpdatedAt: held.secret.UpdatedAt}, needReadable(held.secret,
 			held.version, s.committer.Now())
@@ -153,7 +162,10 @@ func (s *Service) DestroyNamed(ctx context.Context, c *access.Caller, tenant, na
 			if secret != nil {
 				err = s.destroyWhole(ctx, ch, secret)
 			}
-			return cmp.Or(err, ch.Remember(ch.Outcome()))
+			if err != nil {
+				return err
+			}
+			return ch.Remember(ch.Outcome())
 		})
 	})
 	return err

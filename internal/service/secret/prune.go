@@ -1,7 +1,6 @@
 package secret
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/keywell-project/keywell/api"
@@ -9,6 +8,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/references"
 )
 
 const maxPruned = 100
@@ -69,15 +69,21 @@ func (s *Service) checkStray(ctx context.Context, c *access.Caller, tenant, name
 	if !v.Owns(entry) || c.NeedEverything("") != nil {
 		_, err = v.reach(tenant, entry)
 	}
-	if err := cmp.Or(err, c.Need(api.PermDestroy, tenant, name+"/"+entry)); err != nil {
+	if err != nil {
+		return "", err
+	}
+	if err := c.Need(api.PermDestroy, tenant, name+"/"+entry); err != nil {
 		return "", err
 	}
 	if used, err := s.inUse(ctx, v, entry); err != nil || used {
 		by := "a secret"
 		if uses, _ := s.usesOfEntry(ctx, v, entry); len(uses) > 0 {
-			by = listUses(c, uses)
+			by = references.Describe(c, uses)
 		}
-		return "", cmp.Or[error](err, api.Errorf(api.CodeConflict, "the entry %s is in use, by %s", entry, by))
+		if err != nil {
+			return "", err
+		}
+		return "", api.Errorf(api.CodeConflict, "the entry %s is in use, by %s", entry, by)
 	}
 	return entry, nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/rollout/staging"
 )
 
 const (
@@ -87,7 +88,7 @@ func (s *Service) prepareAny(
 	if req.Values, err = checkValues(req.Values); err != nil {
 		return nil, err
 	}
-	if req.Rollout, err = syntax.RolloutPlan(req.Rollout); err != nil {
+	if req.Rollout, err = staging.CheckPlan(req.Rollout); err != nil {
 		return nil, err
 	}
 	if req.AllowedHosts, err = syntax.HostPatterns(req.AllowedHosts); err != nil {
@@ -100,7 +101,13 @@ func (s *Service) prepareAny(
 	if req.TTL != "" {
 		put.ttl, err = parseTTL(req.TTL)
 	}
-	return put, cmp.Or(err, checkMaxVersions(req.MaxVersions), syntax.OptionalName("vault", req.Vault))
+	if err != nil {
+		return put, err
+	}
+	if err := checkMaxVersions(req.MaxVersions); err != nil {
+		return put, err
+	}
+	return put, syntax.OptionalName("vault", req.Vault)
 }
 
 // Path returns the path in its one spelling.
@@ -177,11 +184,17 @@ func (p *PreparedPut) plan(ctx context.Context, r store.Reader, now time.Time) (
 		return nil, api.Errorf(api.CodeConflict, "the secret %s is in the vault %s, and stays there unless it is moved", p.path,
 			shownVault(secret.Vault))
 	}
-	return secret, cmp.Or(p.mayUse(secret.Vault), needNoRollout(secret), checkCAS(secret, p.req.CAS))
+	if err := p.mayUse(secret.Vault); err != nil {
+		return secret, err
+	}
+	if err := needNoRollout(secret); err != nil {
+		return secret, err
+	}
+	return secret, checkCAS(secret, p.req.CAS)
 }
 
-// Rehearse checks the put against the secret as it is, and stores nothing.
-func (p *PreparedPut) Rehearse(ctx context.Context) (api.SecretWritten, error) {
+// DryRun checks the put against the secret as it is, and stores nothing.
+func (p *PreparedPut) DryRun(ctx context.Context) (api.SecretWritten, error) {
 	secret, err := p.plan(ctx, p.committer.DB.Reader, p.committer.Now())
 	if err != nil {
 		return api.SecretWritten{}, err
@@ -239,7 +252,13 @@ func (p *PreparedPut) Apply(ctx context.Context, ch *access.Change) (written api
 	} else {
 		kind, err = changelog.SecretStaged, p.startRollout(ch, secret)
 	}
-	if err := cmp.Or(err, p.allowHosts(secret), p.prune(ctx, ch, secret, p.outdated(secret))); err != nil {
+	if err != nil {
+		return written, err
+	}
+	if err := p.allowHosts(secret); err != nil {
+		return written, err
+	}
+	if err := p.prune(ctx, ch, secret, p.outdated(secret)); err != nil {
 		return written, err
 	}
 	ch.SaveSecretVersion(secret.ID, v)
@@ -334,8 +353,11 @@ func (s *Service) Rollback(ctx context.Context, c *access.Caller, tenant string,
 		put := &PreparedPut{Service: s, target: t, action: a.Name, req: api.PutSecret{Values: values, CAS: req.CAS}}
 		put.source = func(ctx context.Context, ch *access.Change, secret *store.Secret) error {
 			v, err := findVersion(ctx, ch.Reader, old.secret, req.Version)
-			if err != nil || !bytes.Equal(secret.ID, old.secret.ID) {
-				return cmp.Or(err, absent(t.path))
+			if err != nil {
+				return err
+			}
+			if !bytes.Equal(secret.ID, old.secret.ID) {
+				return absent(t.path)
 			}
 			_, err = amend(t.tenant.Key, secret, func(terms *terms) error {
 				terms.allow(terms.hostsOf(req.Version), secret.LatestVersion+1)

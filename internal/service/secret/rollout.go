@@ -8,6 +8,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/changelog"
 	"github.com/keywell-project/keywell/internal/core/state"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/rollout/staging"
 )
 
 func needNoRollout(secret *store.Secret) error {
@@ -24,7 +25,7 @@ func (p *PreparedPut) startRollout(ch *access.Change, secret *store.Secret) erro
 		return api.Errorf(api.CodeInvalid, "the secret %s has no version to go back to, so its first cannot be rolled out", p.path)
 	}
 	secret.StagedVersion = secret.LatestVersion
-	return ch.StartRollout(&state.Rollout{Rollout: api.Rollout{
+	return staging.Start(ch, p.committer.State.Snapshot(), &state.Rollout{Rollout: api.Rollout{
 		RolloutTarget: api.RolloutTarget{Path: p.path}, Tenant: p.tenant.ID, Version: secret.StagedVersion, RolloutPlan: *p.req.Rollout,
 	}})
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/state"
 	"github.com/keywell-project/keywell/internal/core/store"
 	"github.com/keywell-project/keywell/internal/external/redis"
+	"github.com/keywell-project/keywell/internal/service/references"
 )
 
 // Delays are the times that the settings file has under timers.
@@ -28,33 +29,33 @@ type Delays struct {
 	VaultPoll time.Duration `yaml:"vaultPoll"`
 }
 
-// Settings is what a Service is built from. Only Committer is required.
+// Settings is what a Service is built from. Redis and Vaults may be nil.
 type Settings struct {
-	Committer *access.Committer
-	Redis     *redis.Link
-	Vaults    Vaults
+	Committer  *access.Committer
+	References *references.Index
+	Redis      *redis.Link
+	Vaults     Vaults
 	Delays
 }
 
 // Service has the operations on secrets. Each takes the tenant that the
 // request names, which may be empty.
 type Service struct {
-	// Index is set by the package that has the bundles.
-	Index Index
-
-	committer *access.Committer
-	vaults    Vaults
-	delays    Delays
-	cache     *heldCache
-	fetched   *fetched
-	unmanaged *unmanaged
-	reads     reads
+	references *references.Index
+	committer  *access.Committer
+	vaults     Vaults
+	delays     Delays
+	cache      *heldCache
+	fetched    *fetched
+	unmanaged  *unmanaged
+	reads      reads
 }
 
 // New returns a Service.
 func New(settings Settings) *Service {
 	committer := settings.Committer
-	s := &Service{committer: committer, vaults: settings.Vaults, cache: newCache(committer.DB, committer.State,
+	s := &Service{committer: committer, references: settings.References, vaults: settings.Vaults, cache: newCache(committer.DB,
+		committer.State,
 		settings.Redis), fetched: newFetched(), delays: Delays{
 		AllocationAudit: cmp.Or(settings.AllocationAudit, 5*time.Minute), RemovalGrace: cmp.Or(settings.RemovalGrace, 5*time.Minute),
 		ExpiryWarning: cmp.Or(settings.ExpiryWarning, 24*time.Hour), VaultPoll: cmp.Or(settings.VaultPoll, 5*time.Second),

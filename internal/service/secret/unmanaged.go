@@ -16,6 +16,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/seal"
 	"github.com/keywell-project/keywell/internal/core/state"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/references"
 )
 
 const (
@@ -207,8 +208,8 @@ func (s *Service) MayRefer(tenant string, ref syntax.Reference) (path string, er
 	return ref.Vault + "/" + entry, err
 }
 
-func (s *Service) usesOfEntry(ctx context.Context, v *outsideVault, entry string) ([]Use, error) {
-	return s.Index.Uses(ctx, "", func(ref syntax.Reference) bool {
+func (s *Service) usesOfEntry(ctx context.Context, v *outsideVault, entry string) ([]references.Use, error) {
+	return s.references.Uses(ctx, "", func(ref syntax.Reference) bool {
 		if ref.Vault != v.name {
 			return false
 		}

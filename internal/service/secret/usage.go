@@ -1,36 +1,19 @@
 package secret
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
-	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/references"
 )
 
-// Use is an item of a current bundle that is a reference.
-type Use struct {
-	Bundle    *state.Bundle
-	Item      api.Item
-	Reference syntax.Reference
-}
-
-// Index finds references.
-type Index interface {
-	// Uses returns those for which match holds, in order of scope and key, among
-	// the bundles that can apply to a tenant or, with "", to any.
-	Uses(ctx context.Context, tenant string, match func(syntax.Reference) bool) ([]Use, error)
-}
-
-func (s *Service) uses(ctx context.Context, t target) ([]Use, error) {
-	return s.Index.Uses(ctx, t.tenant.ID, func(ref syntax.Reference) bool {
+func (s *Service) uses(ctx context.Context, t target) ([]references.Use, error) {
+	return s.references.Uses(ctx, t.tenant.ID, func(ref syntax.Reference) bool {
 		return ref.Tenant(t.tenant.ID) == t.tenant.ID && ref.Path == t.path
 	})
 }
@@ -61,7 +44,7 @@ var errBundlesChanged = api.Errorf(api.CodeConflict, "bundles keep changing whil
 // commitWithUses commits the write that plan makes from a secret's uses, and
 // plans again if a bundle changes in between.
 func (s *Service) commitWithUses(
-	ctx context.Context, a *access.Action, t target, plan func([]Use) (Write, error),
+	ctx context.Context, a *access.Action, t target, plan func([]references.Use) (Write, error),
 ) (revision int64, err error) {
 	for range 5 {
 		asOf := s.committer.State.Snapshot().Revision
@@ -74,8 +57,12 @@ func (s *Service) commitWithUses(
 			return 0, err
 		}
 		revision, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
-			if changed, err := ch.BundlesChanged(ctx, t.tenant.ID, asOf); err != nil || changed {
-				return cmp.Or[error](err, errBundlesChanged)
+			changed, err := ch.BundlesChanged(ctx, t.tenant.ID, asOf)
+			if err != nil {
+				return err
+			}
+			if changed {
+				return errBundlesChanged
 			}
 			return write(ctx, ch)
 		})
@@ -89,37 +76,6 @@ func (s *Service) commitWithUses(
 // Write is the body of a commit.
 type Write = func(context.Context, *access.Change) error
 
-// visible returns the uses that the caller may know of.
-func visible(c *access.Caller, uses []Use) []api.Referrer {
-	referrers := []api.Referrer{}
-	for _, use := range uses {
-		keys, err := c.MayInspect(use.Bundle.Scope)
-		if err != nil {
-			keys, err = c.MayResolve(use.Bundle.Scope)
-		}
-		if err == nil && keys.Has(use.Item.Key) {
-			referrers = append(referrers, api.Referrer{Scope: use.Bundle.BundleID, Key: use.Item.Key})
-		}
-	}
-	return referrers
-}
-
-func listUses(c *access.Caller, uses []Use) string {
-	const most = 20
-	var names []string
-	shown := visible(c, uses)
-	for _, r := range shown[:min(most, len(shown))] {
-		names = append(names, r.Key+" in "+r.Scope)
-	}
-	if len(shown) > most {
-		names = append(names, fmt.Sprintf("%d more", len(shown)-most))
-	}
-	if len(shown) < len(uses) {
-		names = append(names, "items that you may not see")
-	}
-	return strings.Join(names, "; ")
-}
-
 // Usage says which items refer to a secret, and when it was last read.
 func (s *Service) Usage(ctx context.Context, c *access.Caller, tenant string, req api.SecretPath) (api.SecretUsage, error) {
 	return access.Do(c, "secret.usage", req.Path, func(a *access.Action) (usage api.SecretUsage, err error) {
@@ -128,10 +84,13 @@ func (s *Service) Usage(ctx context.Context, c *access.Caller, tenant string, re
 			return usage, err
 		}
 		uses, err := s.uses(ctx, t)
-		if err = cmp.Or(err, s.saveReads(ctx)); err != nil {
+		if err != nil {
 			return usage, err
 		}
-		usage.References, usage.Connections = visible(c, uses), s.connections(t)
+		if err := s.saveReads(ctx); err != nil {
+			return usage, err
+		}
+		usage.References, usage.Connections = references.Visible(c, uses), s.connections(t)
 		// Items may refer to a secret that is yet to be made.
 		secret, err := t.find(ctx, s.committer.DB.Reader)
 		if err == nil {

@@ -14,7 +14,7 @@ import (
 )
 
 func (v *visit) bundles() error {
-	list, err := v.Config.Find(v.c, v.get("q"), v.get("after"), pageSize)
+	list, err := v.Bundles.Find(v.c, v.get("q"), v.get("after"), pageSize)
 	if err != nil {
 		return err
 	}
@@ -55,12 +55,15 @@ func (v *visit) history() error {
 	if d.heading, err = v.heading(); err != nil {
 		return err
 	}
-	if d.History, err = v.Config.History(v.ctx, v.c, d.Scope, v.get("after"), pageSize/2); err != nil {
+	if d.History, err = v.Bundles.History(v.ctx, v.c, d.Scope, v.get("after"), pageSize/2); err != nil {
 		return err
 	}
-	to, toErr := v.number("version")
-	from, fromErr := v.number("from")
-	if err := cmp.Or(toErr, fromErr); err != nil {
+	to, err := v.number("version")
+	if err != nil {
+		return err
+	}
+	from, err := v.number("from")
+	if err != nil {
 		return err
 	}
 	base := &from
@@ -68,7 +71,7 @@ func (v *visit) history() error {
 		base = nil
 	}
 	if len(d.Versions) > 0 {
-		d.Diff, err = v.Config.Diff(v.ctx, v.c, d.Scope, base, cmp.Or(to, d.Versions[0].Version))
+		d.Diff, err = v.Bundles.Diff(v.ctx, v.c, d.Scope, base, cmp.Or(to, d.Versions[0].Version))
 	}
 	if err := v.note(err); err != nil {
 		return err
@@ -97,8 +100,11 @@ func (v *visit) showProposal(title string, p proposal, write func(terms) (api.Ch
 
 func (v *visit) rollBack() error {
 	h, err := v.heading()
-	version, versionErr := v.number("version")
-	if err := cmp.Or(err, versionErr); err != nil {
+	if err != nil {
+		return err
+	}
+	version, err := v.number("version")
+	if err != nil {
 		return err
 	}
 	p := proposal{heading: h, Review: review{Verb: "Roll back", MayDraft: true}}
@@ -119,13 +125,19 @@ func (v *visit) file() (name string, data []byte, err error) {
 	} else if data, err = base64.StdEncoding.DecodeString(v.get("content")); err != nil || name == "" {
 		return "", nil, api.Errorf(api.CodeMalformed, "choose a file to import")
 	}
-	return name, data, cmp.Or(err, syntax.Key("the file's name", name))
+	if err != nil {
+		return name, data, err
+	}
+	return name, data, syntax.Key("the file's name", name)
 }
 
 func (v *visit) importFile() error {
 	h, err := v.heading()
-	name, data, fileErr := v.file()
-	if err := cmp.Or(err, fileErr); err != nil {
+	if err != nil {
+		return err
+	}
+	name, data, err := v.file()
+	if err != nil {
 		return err
 	}
 	var parts []api.BundleChange
@@ -175,12 +187,12 @@ func (v *visit) draft() error {
 		d.heading, err = v.heading()
 	}
 	if err == nil {
-		d.Diff, err = v.Config.Diff(v.ctx, v.c, d.Scope, nil, version)
+		d.Diff, err = v.Bundles.Diff(v.ctx, v.c, d.Scope, nil, version)
 	}
 	if err != nil {
 		return err
 	}
-	history, err := v.Config.History(v.ctx, v.c, d.Scope, text(d.Diff.To+1), 1)
+	history, err := v.Bundles.History(v.ctx, v.c, d.Scope, text(d.Diff.To+1), 1)
 	if err != nil {
 		return err
 	} else if len(history.Versions) == 0 || history.Versions[0].State != api.BundleDraft {

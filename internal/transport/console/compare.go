@@ -8,7 +8,8 @@ import (
 	"strings"
 
 	"github.com/keywell-project/keywell/api"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
@@ -36,13 +37,13 @@ type cell struct {
 
 func (v *visit) compare() error {
 	d := struct {
-		config.Selectors
+		bundle.Selectors
 		Across, Names      string
 		Columns            []column
 		Rows               []compared
 		Total, Differences int
 		Next               string
-	}{Selectors: v.Config.Selectors(v.c, maxChoices), Across: "env"}
+	}{Selectors: v.Bundles.Selectors(v.c, maxChoices), Across: "env"}
 	v.assumeOwnSelectors()
 	names, known := v.list("names"), d.Envs
 	if v.get("across") == "tenant" {
@@ -88,7 +89,7 @@ func (v *visit) column(across, name string) column {
 		q.Tenant = name
 	}
 	c := column{Name: name, Link: link("explore", "env", q.Env, "tenant", q.Tenant, "service", q.Service)}
-	answer, err := v.Config.Resolve(v.ctx, v.c, q, config.ResolveOptions{})
+	answer, err := v.Resolver.Resolve(v.ctx, v.c, q, resolve.Options{})
 	if err == nil {
 		c.data, err = answer.Encoded.Fields()
 	}

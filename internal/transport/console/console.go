@@ -8,11 +8,15 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/service/admin"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 	"github.com/keywell-project/keywell/internal/service/config"
-	"github.com/keywell-project/keywell/internal/service/delivery"
+	"github.com/keywell-project/keywell/internal/service/resolve"
+	"github.com/keywell-project/keywell/internal/service/rollout"
 	"github.com/keywell-project/keywell/internal/service/rotation"
+	"github.com/keywell-project/keywell/internal/service/rules"
 	"github.com/keywell-project/keywell/internal/service/secret"
 	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/service/watch"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
@@ -24,7 +28,12 @@ type Services struct {
 	Admin     *admin.Service
 	Secrets   *secret.Service
 	Config    *config.Service
-	Hub       *delivery.Hub
+	Bundles   *bundle.Reader
+	Rules     *rules.Service
+	Resolver  *resolve.Service
+	Consumers *watch.Consumers
+	Rollouts  *rollout.Service
+	Hub       *watch.Hub
 	Rotations *rotation.Service
 	Sinks     *sink.Service
 }
@@ -46,7 +55,7 @@ func Claims(r *http.Request) bool {
 }
 
 // route is a view or a form for those who are signed in. Its action names it in the
-// audit log if it is refused before a domain method sees it.
+// audit log if it is refused before a service method sees it.
 type route struct {
 	pattern, action string
 	handle          func(*visit) error
@@ -76,7 +85,7 @@ func routes() []route {
 		{"POST /ui/secret", "secret.read", form((*visit).changeSecret, (*visit).secret)},
 
 		{"GET /ui/delivery", "consumer.list", (*visit).delivery},
-		{"POST /ui/delivery", "rollout.promote", form((*visit).steer, (*visit).delivery)},
+		{"POST /ui/delivery", "rollout.promote", form((*visit).controlRollout, (*visit).delivery)},
 		{"GET /ui/audit", "audit.read", (*visit).audit},
 		{"GET /ui/audit/export", "audit.export", (*visit).exportAudit},
 		{"GET /ui/health", "node.list", (*visit).health},

@@ -6,7 +6,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 const (
@@ -58,7 +58,7 @@ type stateCount struct {
 }
 
 type deliveryPage struct {
-	config.Selectors
+	bundle.Selectors
 	Counts    []stateCount
 	Groups    []*group
 	Consumers []api.Consumer
@@ -70,7 +70,7 @@ type deliveryPage struct {
 }
 
 func (v *visit) delivery() error {
-	d := &deliveryPage{Selectors: v.Config.Selectors(v.c, maxChoices)}
+	d := &deliveryPage{Selectors: v.Bundles.Selectors(v.c, maxChoices)}
 	err := v.addRollouts(d)
 	if err == nil {
 		err = v.addConsumers(d)
@@ -100,7 +100,7 @@ func (v *visit) addChange(d *deliveryPage) error {
 func (v *visit) addRollouts(d *deliveryPage) error {
 	var all []api.Rollout
 	for after := ""; ; {
-		list, err := v.Hub.Rollouts(v.ctx, v.c, v.param("tenant"), api.RolloutTarget{}, after, 0)
+		list, err := v.Rollouts.List(v.ctx, v.c, v.param("tenant"), api.RolloutTarget{}, after, 0)
 		if err != nil {
 			return err
 		}
@@ -129,7 +129,7 @@ func (v *visit) addRollouts(d *deliveryPage) error {
 }
 
 func (v *visit) addConsumers(d *deliveryPage) error {
-	all, err := v.Hub.AllConsumers(v.ctx, v.c, api.Query{Env: v.param("env"), Tenant: v.param("tenant"), Service: v.param("service")})
+	all, err := v.Consumers.All(v.ctx, v.c, api.Query{Env: v.param("env"), Tenant: v.param("tenant"), Service: v.param("service")})
 	if err != nil {
 		return err
 	}
@@ -175,15 +175,15 @@ func (v *visit) addConsumers(d *deliveryPage) error {
 	return err
 }
 
-func (v *visit) steer() error {
+func (v *visit) controlRollout() error {
 	f := v.r.PostForm
 	req := api.SteerRollout{RolloutTarget: api.RolloutTarget{Scope: f.Get("scope"), Path: f.Get("path")}}
 	switch f.Get("do") {
 	case "promote":
-		_, err := v.Hub.Promote(v.ctx, v.c, f.Get("owner"), req)
+		_, err := v.Rollouts.Promote(v.ctx, v.c, f.Get("owner"), req)
 		return v.done(err, "Promoted the rollout.")
 	case "abort":
-		_, err := v.Hub.Abort(v.ctx, v.c, f.Get("owner"), req)
+		_, err := v.Rollouts.Abort(v.ctx, v.c, f.Get("owner"), req)
 		return v.done(err, "Aborted the rollout.")
 	}
 	return errNoSuchButton

@@ -105,7 +105,7 @@ func (v *visit) openEditor() (e *editor, err error) {
 	if e.heading, err = v.heading(); err != nil {
 		return nil, err
 	}
-	if e.Bundle, err = v.Config.Get(v.ctx, v.c, e.Scope, 0); isAbsent(err) && e.MayWrite {
+	if e.Bundle, err = v.Bundles.Get(v.ctx, v.c, e.Scope, 0); isAbsent(err) && e.MayWrite {
 		e.Deleted, err = api.CodeOf(err) == api.CodeDeleted, nil
 	}
 	return e, err

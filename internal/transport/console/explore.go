@@ -12,7 +12,8 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 )
 
 const (
@@ -24,7 +25,7 @@ const (
 // home shows an empty server's first steps, and otherwise the viewer's first page.
 func (v *visit) home() error {
 	if v.c.NeedEverything("") == nil {
-		bundles, err := v.Config.List(v.c, "", 1)
+		bundles, err := v.Bundles.List(v.c, "", 1)
 		if err != nil {
 			return err
 		}
@@ -57,21 +58,21 @@ type layer struct {
 
 func (v *visit) explore() error {
 	d := struct {
-		config.Selectors
+		bundle.Selectors
 		Rows     []explored
 		Total    int
 		Next, At string
 		Revision int64
 		Warnings []string
-	}{Selectors: v.Config.Selectors(v.c, maxChoices), At: v.get("at")}
+	}{Selectors: v.Bundles.Selectors(v.c, maxChoices), At: v.get("at")}
 	v.assumeOwnSelectors()
 	past, err := v.moment("time")
 	if !past.IsZero() {
 		d.At = past.Format(time.RFC3339)
 	}
-	var answer config.Answer
+	var answer resolve.Answer
 	if err == nil {
-		answer, err = v.Config.Resolve(v.ctx, v.c, v.query(), config.ResolveOptions{Trace: true, At: d.At})
+		answer, err = v.Resolver.Resolve(v.ctx, v.c, v.query(), resolve.Options{Trace: true, At: d.At})
 	}
 	if err := v.note(err); err != nil {
 		return err

@@ -8,7 +8,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/fileformat"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 // governed is a list with the forms that only some of its viewers get.
@@ -172,14 +172,14 @@ func (v *visit) putPolicy(name string) error {
 
 func (v *visit) rules() error {
 	found, next, err := search(v, func(after string, limit int) ([]api.Rule, string, error) {
-		list, err := v.Config.Rules(v.ctx, v.c, after, limit)
+		list, err := v.Rules.Rules(v.ctx, v.c, after, limit)
 		return list.Rules, list.Next, err
 	}, func(r api.Rule) string { return r.Name + " " + r.Scope + " " + r.Key })
 	if err != nil {
 		return err
 	}
 	if v.editing() {
-		r, err := v.Config.Rule(v.ctx, v.c, v.param("owner"), v.param("edit"))
+		r, err := v.Rules.Rule(v.ctx, v.c, v.param("owner"), v.param("edit"))
 		if err != nil {
 			return err
 		}
@@ -207,7 +207,7 @@ func (v *visit) changeRule() (err error) {
 	name, notice := v.get("name"), "Stored the rule "
 	if v.get("do") == "delete" {
 		notice = "Deleted the rule "
-		_, err = v.Config.DeleteRule(v.ctx, v.c, v.get("owner"), name)
+		_, err = v.Rules.DeleteRule(v.ctx, v.c, v.get("owner"), name)
 	} else {
 		err = v.putRule(name)
 	}
@@ -235,6 +235,6 @@ func (v *visit) putRule(name string) error {
 	if v.param("edit") != "" && name != v.param("edit") {
 		return errRenamed
 	}
-	_, err := v.Config.PutRule(v.ctx, v.c, v.param("owner"), name, req, config.Options{})
+	_, err := v.Rules.PutRule(v.ctx, v.c, v.param("owner"), name, req, bundle.Options{})
 	return err
 }

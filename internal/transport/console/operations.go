@@ -9,11 +9,14 @@ import (
 )
 
 func (v *visit) auditQuery() (api.AuditQuery, error) {
-	since, sinceErr := v.moment("since")
-	until, untilErr := v.moment("until")
+	since, err := v.moment("since")
+	if err != nil {
+		return api.AuditQuery{}, err
+	}
+	until, err := v.moment("until")
 	return api.AuditQuery{
 		Actor: v.get("actor"), Action: v.get("action"), Resource: v.get("resource"), Tenant: v.get("tenant"), Since: since, Until: until,
-	}, cmp.Or(sinceErr, untilErr)
+	}, err
 }
 
 func (v *visit) audit() error {
@@ -88,8 +91,11 @@ func (v *visit) health() error {
 			d.TimerList, timersErr = v.Admin.Timers(v.ctx, v.c, true, "", pageSize)
 		}
 	}
-	if err := v.note(cmp.Or(nodesErr, sinksErr, timersErr)); err != nil {
-		return err
+	// The page shows what could be read, and the first failure. Each noted one replaces the one before.
+	for _, failure := range []error{timersErr, sinksErr, nodesErr} {
+		if err := v.note(failure); err != nil {
+			return err
+		}
 	}
 	return v.render("health", "Health", d)
 }

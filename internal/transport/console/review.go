@@ -11,7 +11,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/fileformat"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 // review is what a write of configuration would do, for the template of that name.
@@ -34,7 +34,7 @@ type review struct {
 
 // terms are how a write is to be made.
 type terms struct {
-	config.Options
+	bundle.Options
 	Reason  string
 	Draft   bool
 	Rollout *api.RolloutPlan
@@ -43,7 +43,7 @@ type terms struct {
 }
 
 // ifMatch holds a real write of one bundle to the version that was reviewed.
-func (t terms) ifMatch() config.Options {
+func (t terms) ifMatch() bundle.Options {
 	t.IfMatch = []string{"*"}
 	if t.standing != nil {
 		t.IfMatch = syntax.ETags(t.standing[0].ETag)
@@ -58,7 +58,7 @@ func one(written api.BundleWritten, err error) (api.ChangeSetWritten, error) {
 // propose tries a write, and makes it if the form confirms that review. It then
 // redirects, and says so. Otherwise r has the review, or the page has a problem, or both.
 func (v *visit) propose(r *review, write func(terms) (api.ChangeSetWritten, error)) (made bool, err error) {
-	t := terms{Options: config.Options{DryRun: true, Force: v.get("force") != ""}}
+	t := terms{Options: bundle.Options{DryRun: true, Force: v.get("force") != ""}}
 	tried, err := write(t)
 	if err != nil {
 		return false, v.note(err)
@@ -111,7 +111,7 @@ func (v *visit) describe(r *review) {
 			Env: scope.Env, Edition: scope.Edition, Tenant: scope.Tenant, Service: scope.Service,
 			Instance: scope.Instance, Tags: scope.Tags,
 		}
-		consumers, _ := v.Hub.AllConsumers(v.ctx, v.c, q) // without them, the review names none
+		consumers, _ := v.Consumers.All(v.ctx, v.c, q) // without them, the review names none
 		for _, c := range consumers {
 			if c.State != api.ConsumerGone && len(b.Changes) > 0 {
 				running[[4]string{c.Tenant, c.Env, c.Service, c.Instance}] = true

@@ -45,7 +45,7 @@ func (v *visit) secrets() error {
 		MayWrite             bool
 	}{Tenant: v.ownTenant(), Folder: strings.TrimPrefix(strings.Trim(v.param("folder"), "/")+"/", "/")}
 	d.Crumbs, d.MayWrite = crumbs(d.Tenant, d.Folder), slices.ContainsFunc(v.c.Policies(), writesSecrets)
-	d.Tenants = v.Config.Selectors(v.c, maxChoices).Tenants
+	d.Tenants = v.Bundles.Selectors(v.c, maxChoices).Tenants
 	var err error
 	if req := (api.ListSecrets{
 		Prefix: d.Folder, Contains: v.param("q"), ExpiresWithin: v.param("expires"), After: v.param("after"), Limit: pageSize,

@@ -49,7 +49,10 @@ func (v *visit) serve(rt route) {
 	}
 	refusal := v.Serve(v.w, v.r, rt.action, token, func(c *access.Caller) error {
 		v.c, v.signedIn = c, true
-		if err := cmp.Or(v.readForm(), c.Recheck(v.ctx)); err != nil {
+		if err := v.readForm(); err != nil {
+			return err
+		}
+		if err := c.Recheck(v.ctx); err != nil {
 			return err
 		}
 		return rt.handle(v)

@@ -1,7 +1,6 @@
 package grpcapi
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -56,7 +55,7 @@ func public(mw middleware.Middleware, next http.Handler) http.Handler {
 }
 
 // guarded runs handle for a caller who has been identified. A failure that no
-// domain method saw is audited under action.
+// service method saw is audited under action.
 //
 // On the wire every method is a stream in both directions. Serving it as one lets
 // the caller be known before its message is read, and a bad message be audited.
@@ -83,8 +82,11 @@ func guarded[Req, Res any](mw middleware.Middleware, action string, handle func(
 		handler.ServeHTTP(late, x.r)
 		if x.ctx == nil {
 			// The library has refused the call by itself, so only the record is left to make.
-			_ = x.caller.Refuse(action, r.Pattern,
-				cmp.Or[error](x.identify(), api.Errorf(api.CodeMalformed, "grpc-encoding or grpc-timeout is not understood")))
+			err := x.identify()
+			if err == nil {
+				err = api.Errorf(api.CodeMalformed, "grpc-encoding or grpc-timeout is not understood")
+			}
+			_ = x.caller.Refuse(action, r.Pattern, err)
 		}
 	})
 }

@@ -10,9 +10,9 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	keywellv1 "github.com/keywell-project/keywell/api/proto/keywell/v1"
-	"github.com/keywell-project/keywell/internal/service/config"
-	"github.com/keywell-project/keywell/internal/service/delivery"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 	"github.com/keywell-project/keywell/internal/service/secret"
+	"github.com/keywell-project/keywell/internal/service/watch"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
@@ -22,9 +22,10 @@ const maxOpenMessage = 16 << 10
 // Services is what the methods call.
 type Services struct {
 	middleware.Middleware
-	Secrets *secret.Service
-	Config  *config.Service
-	Hub     *delivery.Hub
+	Secrets   *secret.Service
+	Resolver  *resolve.Service
+	Consumers *watch.Consumers
+	Hub       *watch.Hub
 }
 
 // Claims reports whether a request is gRPC with binary messages. It leaves out

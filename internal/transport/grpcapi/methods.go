@@ -8,7 +8,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	keywellv1 "github.com/keywell-project/keywell/api/proto/keywell/v1"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 )
 
 func (x *call) tenant() string { return x.r.Header.Get(api.HeaderTenant) }
@@ -22,8 +22,8 @@ func (x *call) query(q *keywellv1.Query) api.Query {
 }
 
 func (s Services) resolve(x *call, req *keywellv1.ResolveRequest) (*keywellv1.ResolveResponse, error) {
-	options := config.ResolveOptions{Inline: req.InlineSecrets, IfNoneMatch: syntax.ETags(req.IfNoneMatch)}
-	answer, err := s.Config.Resolve(x.ctx, x.caller, x.query(req.Query), options)
+	options := resolve.Options{Inline: req.InlineSecrets, IfNoneMatch: syntax.ETags(req.IfNoneMatch)}
+	answer, err := s.Resolver.Resolve(x.ctx, x.caller, x.query(req.Query), options)
 	if err != nil {
 		return nil, err
 	}
@@ -60,6 +60,6 @@ func (s Services) ack(x *call, req *keywellv1.AckRequest) (*keywellv1.AckRespons
 	case keywellv1.AckStatus_ACK_STATUS_FAILED:
 		ack.Status = api.AckFailed
 	}
-	_, err := s.Hub.Ack(x.ctx, x.caller, ack)
+	_, err := s.Consumers.Ack(x.ctx, x.caller, ack)
 	return &keywellv1.AckResponse{}, err
 }

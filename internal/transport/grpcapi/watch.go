@@ -1,7 +1,6 @@
 package grpcapi
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -9,7 +8,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	keywellv1 "github.com/keywell-project/keywell/api/proto/keywell/v1"
-	"github.com/keywell-project/keywell/internal/service/delivery"
+	"github.com/keywell-project/keywell/internal/service/watch"
 )
 
 // maxDelay is the longest that a client is advised to wait before it connects again.
@@ -21,7 +20,7 @@ func firstDelay() time.Duration { return 250*time.Millisecond + rand.N(time.Seco
 
 func (s Services) watch(x *call, req *keywellv1.WatchRequest, send func(*keywellv1.WatchResponse) error) error {
 	backoff := &keywellv1.Backoff{InitialDelay: durationpb.New(firstDelay()), MaxDelay: durationpb.New(maxDelay)}
-	err := s.Hub.Watch(x.ctx, x.caller, x.query(req.Query), req.Cursor, func(update delivery.Update) error {
+	err := s.Hub.Watch(x.ctx, x.caller, x.query(req.Query), req.Cursor, func(update watch.Update) error {
 		res, err := render(update)
 		if err != nil {
 			return err
@@ -30,10 +29,13 @@ func (s Services) watch(x *call, req *keywellv1.WatchRequest, send func(*keywell
 		return send(res)
 	})
 	// A watch that reaches the client's deadline has not ended well.
-	return cmp.Or(err, x.ctx.Err())
+	if err != nil {
+		return err
+	}
+	return x.ctx.Err()
 }
 
-func render(update delivery.Update) (*keywellv1.WatchResponse, error) {
+func render(update watch.Update) (*keywellv1.WatchResponse, error) {
 	switch {
 	case update.Status != nil:
 		status := &keywellv1.Status{Stale: update.Status.Stale, Age: &durationpb.Duration{Seconds: update.Status.Age}}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/core/access"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 func (x *exchange) setETag(tag string) {
@@ -15,7 +15,7 @@ func (x *exchange) setETag(tag string) {
 }
 
 // write runs a write of a bundle, with the request's body decoded into req.
-func (x *exchange) write(req any, method func(config.Options) (api.BundleWritten, error)) error {
+func (x *exchange) write(req any, method func(bundle.Options) (api.BundleWritten, error)) error {
 	options, err := x.options()
 	if err != nil {
 		return err
@@ -29,11 +29,11 @@ func (x *exchange) write(req any, method func(config.Options) (api.BundleWritten
 }
 
 func writeBundle[Req any](
-	method func(context.Context, *access.Caller, string, Req, config.Options) (api.BundleWritten, error),
+	method func(context.Context, *access.Caller, string, Req, bundle.Options) (api.BundleWritten, error),
 ) func(*exchange) error {
 	return func(x *exchange) error {
 		var req Req
-		return x.write(&req, func(options config.Options) (api.BundleWritten, error) {
+		return x.write(&req, func(options bundle.Options) (api.BundleWritten, error) {
 			return method(x.ctx, x.caller, x.r.PathValue("scope"), req, options)
 		})
 	}
@@ -42,14 +42,14 @@ func writeBundle[Req any](
 func (s Services) deleteBundle(x *exchange) error {
 	// Not every client can send a body with DELETE.
 	req := api.DeleteBundle{Reason: x.params.Get("reason"), Draft: x.flag("draft")}
-	return x.write(&req, func(options config.Options) (api.BundleWritten, error) {
+	return x.write(&req, func(options bundle.Options) (api.BundleWritten, error) {
 		return s.Config.Delete(x.ctx, x.caller, x.r.PathValue("scope"), req, options)
 	})
 }
 
 func (s Services) rollback(x *exchange) error {
 	var req api.RollbackBundle
-	return x.write(&req, func(options config.Options) (api.BundleWritten, error) {
+	return x.write(&req, func(options bundle.Options) (api.BundleWritten, error) {
 		return s.Config.Rollback(x.ctx, x.caller, req, options)
 	})
 }
@@ -59,14 +59,14 @@ func (s Services) getBundle(x *exchange) error {
 	if x.badParam != nil {
 		return x.badParam
 	}
-	bundle, err := s.Config.Get(x.ctx, x.caller, x.r.PathValue("scope"), version)
+	bundle, err := s.Bundles.Get(x.ctx, x.caller, x.r.PathValue("scope"), version)
 	x.setETag(bundle.ETag)
 	return x.reply(bundle, err)
 }
 
 func (s Services) history(x *exchange) error {
 	return paged(func(c *access.Caller, after string, limit int) (api.History, error) {
-		return s.Config.History(x.ctx, c, x.r.PathValue("scope"), after, limit)
+		return s.Bundles.History(x.ctx, c, x.r.PathValue("scope"), after, limit)
 	})(x)
 }
 
@@ -79,5 +79,5 @@ func (s Services) diff(x *exchange) error {
 	if x.badParam != nil {
 		return x.badParam
 	}
-	return x.reply(s.Config.Diff(x.ctx, x.caller, x.r.PathValue("scope"), from, to))
+	return x.reply(s.Bundles.Diff(x.ctx, x.caller, x.r.PathValue("scope"), from, to))
 }

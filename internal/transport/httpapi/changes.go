@@ -6,45 +6,45 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
-// changeRoutes are those that guard, rehearse and look back on configuration.
+// changeRoutes are those that have to do with rules, previews, drafts and the past.
 func (s Services) changeRoutes() []route {
 	return []route{
-		private("PUT", "/v1/rules/{id}", "rule.put", "dryRun force", putWithOptions(s.Config.PutRule)),
-		private("GET", "/v1/rules/{id}", "rule.read", "", namedInTenant(s.Config.Rule)),
-		private("DELETE", "/v1/rules/{id}", "rule.delete", "", namedInTenant(s.Config.DeleteRule)),
-		private("GET", "/v1/rules", "rule.list", pageParams, pagedWithin(s.Config.Rules)),
-		private("PUT", "/v1/schemas/{id}", "schema.put", "dryRun force", putWithOptions(s.Config.PutSchema)),
-		private("GET", "/v1/schemas/{id}", "schema.read", "", namedInTenant(s.Config.Schema)),
-		private("DELETE", "/v1/schemas/{id}", "schema.delete", "", namedInTenant(s.Config.DeleteSchema)),
-		private("GET", "/v1/schemas", "schema.list", pageParams, pagedWithin(s.Config.Schemas)),
+		private("PUT", "/v1/rules/{id}", "rule.put", "dryRun force", putWithOptions(s.Rules.PutRule)),
+		private("GET", "/v1/rules/{id}", "rule.read", "", namedInTenant(s.Rules.Rule)),
+		private("DELETE", "/v1/rules/{id}", "rule.delete", "", namedInTenant(s.Rules.DeleteRule)),
+		private("GET", "/v1/rules", "rule.list", pageParams, pagedWithin(s.Rules.Rules)),
+		private("PUT", "/v1/schemas/{id}", "schema.put", "dryRun force", putWithOptions(s.Rules.PutSchema)),
+		private("GET", "/v1/schemas/{id}", "schema.read", "", namedInTenant(s.Rules.Schema)),
+		private("DELETE", "/v1/schemas/{id}", "schema.delete", "", namedInTenant(s.Rules.DeleteSchema)),
+		private("GET", "/v1/schemas", "schema.list", pageParams, pagedWithin(s.Rules.Schemas)),
 
 		private("POST", "/v1/preview/resolve", "config.preview", "", inTenant(s.Config.Preview)),
 		private("GET", "/v1/drafts", "config.drafts", pageParams, pagedWithin(s.Config.Drafts)),
 		private("POST", "/v1/bundles/{scope}/publish", "config.publish", "dryRun", writeBundle(s.Config.Publish)),
 		private("POST", "/v1/bundles/{scope}/discard", "config.discard", "", s.discard),
 
-		private("POST", "/v1/compare", "config.compare", "", inTenant(s.Config.Compare)),
+		private("POST", "/v1/compare", "config.compare", "", inTenant(s.Resolver.Compare)),
 		private("GET", "/v1/snapshot", "config.snapshot", queryParams+" at", s.snapshotData),
-		private("POST", "/v1/snapshots", "snapshot.create", "", inTenant(s.Config.CreateSnapshot)),
+		private("POST", "/v1/snapshots", "snapshot.create", "", inTenant(s.Snapshots.Create)),
 		private("GET", "/v1/snapshots", "snapshot.list", pageParams, s.snapshots),
-		private("DELETE", "/v1/snapshots/{id}", "snapshot.delete", "", namedInTenant(s.Config.DeleteSnapshot)),
+		private("DELETE", "/v1/snapshots/{id}", "snapshot.delete", "", namedInTenant(s.Snapshots.Delete)),
 		private("GET", "/v1/snapshots/{id}/drift", "snapshot.drift", "within", s.drift),
-		private("POST", "/v1/snapshots/{id}/rollback", "snapshot.rollback", "dryRun", putWithOptions(s.Config.RollbackSnapshot)),
+		private("POST", "/v1/snapshots/{id}/rollback", "snapshot.rollback", "dryRun", putWithOptions(s.Snapshots.Rollback)),
 	}
 }
 
 // options returns what a write's URL and headers say.
-func (x *exchange) options() (config.Options, error) {
-	options := config.Options{IfMatch: syntax.ETags(x.header("If-Match")), DryRun: x.flag("dryRun"), Force: x.flag("force")}
+func (x *exchange) options() (bundle.Options, error) {
+	options := bundle.Options{IfMatch: syntax.ETags(x.header("If-Match")), DryRun: x.flag("dryRun"), Force: x.flag("force")}
 	return options, x.badParam
 }
 
 // putWithOptions is putInTenant for a method that also takes a write's options.
 func putWithOptions[Req, Reply any](
-	method func(context.Context, *access.Caller, string, string, Req, config.Options) (Reply, error),
+	method func(context.Context, *access.Caller, string, string, Req, bundle.Options) (Reply, error),
 ) func(*exchange) error {
 	return func(x *exchange) error {
 		options, err := x.options()
@@ -67,10 +67,11 @@ func pagedWithin[Reply any](
 }
 
 func (s Services) applyChanges(x *exchange) error {
-	return putWithOptions(
-		func(ctx context.Context, c *access.Caller, tenant, _ string, req api.ChangeSet, options config.Options) (api.ChangeSetWritten, error) {
-			return s.Config.Apply(ctx, c, tenant, req, options)
-		})(x)
+	return putWithOptions(func(
+		ctx context.Context, c *access.Caller, tenant, _ string, req api.ChangeSet, options bundle.Options,
+	) (api.ChangeSetWritten, error) {
+		return s.Config.Apply(ctx, c, tenant, req, options)
+	})(x)
 }
 
 func (s Services) discard(x *exchange) error {
@@ -80,15 +81,15 @@ func (s Services) discard(x *exchange) error {
 }
 
 func (s Services) snapshotData(x *exchange) error {
-	return x.reply(s.Config.SnapshotData(x.ctx, x.caller, api.Moment{Query: x.query(), At: x.params.Get("at")}))
+	return x.reply(s.Resolver.SnapshotData(x.ctx, x.caller, api.Moment{Query: x.query(), At: x.params.Get("at")}))
 }
 
 func (s Services) snapshots(x *exchange) error {
 	return paged(func(c *access.Caller, after string, limit int) (api.SnapshotList, error) {
-		return s.Config.Snapshots(x.ctx, c, x.header(api.HeaderTenant), after, limit)
+		return s.Snapshots.List(x.ctx, c, x.header(api.HeaderTenant), after, limit)
 	})(x)
 }
 
 func (s Services) drift(x *exchange) error {
-	return x.reply(s.Config.Drift(x.ctx, x.caller, x.header(api.HeaderTenant), x.r.PathValue("id"), x.params.Get("within")))
+	return x.reply(s.Snapshots.Drift(x.ctx, x.caller, x.header(api.HeaderTenant), x.r.PathValue("id"), x.params.Get("within")))
 }

@@ -16,8 +16,8 @@ func (s Services) deliveryRoutes() []route {
 		private("GET", "/v1/consumers", "consumer.list", queryParams+" "+pageParams, s.consumers),
 		private("GET", "/v1/delivery", "delivery.read", "revision wait", s.delivery),
 		private("GET", "/v1/rollouts", "rollout.list", "scope path "+pageParams, s.rollouts),
-		private("POST", "/v1/rollouts/promote", "rollout.promote", "", inTenant(s.Hub.Promote)),
-		private("POST", "/v1/rollouts/abort", "rollout.abort", "", inTenant(s.Hub.Abort)),
+		private("POST", "/v1/rollouts/promote", "rollout.promote", "", inTenant(s.Rollouts.Promote)),
+		private("POST", "/v1/rollouts/abort", "rollout.abort", "", inTenant(s.Rollouts.Abort)),
 	}
 }
 
@@ -30,7 +30,7 @@ func (s Services) ack(x *exchange) error {
 		req.Query.Tenant = x.header(api.HeaderTenant)
 	}
 	// Thousands come at once while a writer waits, so the empty reply skips the encoder.
-	_, err := s.Hub.Ack(x.ctx, x.caller, req)
+	_, err := s.Consumers.Ack(x.ctx, x.caller, req)
 	if err == nil {
 		x.send(http.StatusOK, []byte("{}"))
 	}
@@ -39,7 +39,7 @@ func (s Services) ack(x *exchange) error {
 
 func (s Services) consumers(x *exchange) error {
 	return paged(func(c *access.Caller, after string, limit int) (api.ConsumerList, error) {
-		return s.Hub.Consumers(x.ctx, c, x.query(), after, limit)
+		return s.Consumers.List(x.ctx, c, x.query(), after, limit)
 	})(x)
 }
 
@@ -59,6 +59,6 @@ func (s Services) delivery(x *exchange) error {
 func (s Services) rollouts(x *exchange) error {
 	target := api.RolloutTarget{Scope: x.params.Get("scope"), Path: x.params.Get("path")}
 	return paged(func(c *access.Caller, after string, limit int) (api.RolloutList, error) {
-		return s.Hub.Rollouts(x.ctx, c, x.header(api.HeaderTenant), target, after, limit)
+		return s.Rollouts.List(x.ctx, c, x.header(api.HeaderTenant), target, after, limit)
 	})(x)
 }

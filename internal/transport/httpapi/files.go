@@ -10,7 +10,8 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/fileformat"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 )
 
 func (s Services) fileRoutes() []route {
@@ -26,7 +27,7 @@ func (x *exchange) format() fileformat.Format {
 		return ""
 	}
 	format, err := fileformat.ParseFormat(x.params.Get("format"))
-	x.badParam = cmp.Or(x.badParam, err)
+	x.noteBadParam(err)
 	return format
 }
 
@@ -42,7 +43,8 @@ func (x *exchange) fileName() (string, fileformat.Format) {
 		x.refuseParam("name", "short UTF-8 text without control characters")
 	case format == "":
 		detected, err := fileformat.Detect(name)
-		format, x.badParam = detected, cmp.Or(x.badParam, err)
+		format = detected
+		x.noteBadParam(err)
 	}
 	return path.Base(name), format
 }
@@ -51,7 +53,7 @@ func (x *exchange) fileName() (string, fileformat.Format) {
 func (s Services) importFile(x *exchange) error {
 	name, format := x.fileName()
 	set := api.ChangeSet{Reason: cmp.Or(x.params.Get("reason"), "import of "+name), Draft: x.flag("draft"), Force: x.flag("force")}
-	options, replace := config.Options{DryRun: x.flag("dryRun")}, x.flag("replace")
+	options, replace := bundle.Options{DryRun: x.flag("dryRun")}, x.flag("replace")
 	if x.badParam != nil {
 		return x.badParam
 	}
@@ -77,7 +79,7 @@ func (s Services) exportFile(x *exchange) error {
 	if x.badParam != nil {
 		return x.badParam
 	}
-	bundle, err := s.Config.Get(x.ctx, x.caller, x.r.PathValue("scope"), version)
+	bundle, err := s.Bundles.Get(x.ctx, x.caller, x.r.PathValue("scope"), version)
 	if err != nil {
 		return err
 	}
@@ -89,7 +91,7 @@ func (s Services) exportFile(x *exchange) error {
 }
 
 // sendResolved sends the data of a resolve as a file.
-func (x *exchange) sendResolved(format fileformat.Format, answer config.Answer) error {
+func (x *exchange) sendResolved(format fileformat.Format, answer resolve.Answer) error {
 	var values map[string]json.RawMessage
 	if err := json.Unmarshal(answer.Encoded, &values); err != nil {
 		return err

@@ -10,14 +10,18 @@ import (
 	"github.com/keywell-project/keywell/internal/service/admin"
 	"github.com/keywell-project/keywell/internal/service/backup"
 	"github.com/keywell-project/keywell/internal/service/broker"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 	"github.com/keywell-project/keywell/internal/service/config"
 	"github.com/keywell-project/keywell/internal/service/connection"
-	"github.com/keywell-project/keywell/internal/service/delivery"
 	"github.com/keywell-project/keywell/internal/service/maintenance"
 	"github.com/keywell-project/keywell/internal/service/metrics"
+	"github.com/keywell-project/keywell/internal/service/resolve"
+	"github.com/keywell-project/keywell/internal/service/rollout"
 	"github.com/keywell-project/keywell/internal/service/rotation"
+	"github.com/keywell-project/keywell/internal/service/rules"
 	"github.com/keywell-project/keywell/internal/service/secret"
 	"github.com/keywell-project/keywell/internal/service/sink"
+	"github.com/keywell-project/keywell/internal/service/watch"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
@@ -27,10 +31,16 @@ type Services struct {
 	Admin       *admin.Service
 	Secrets     *secret.Service
 	Config      *config.Service
+	Snapshots   config.Snapshots
+	Bundles     *bundle.Reader
+	Rules       *rules.Service
+	Resolver    *resolve.Service
+	Consumers   *watch.Consumers
+	Rollouts    *rollout.Service
 	Connections connection.Service
 	Broker      *broker.Service
 	Rotations   *rotation.Service
-	Hub         *delivery.Hub
+	Hub         *watch.Hub
 	Sinks       *sink.Service
 	Keys        maintenance.Keys
 	Backups     *backup.Service

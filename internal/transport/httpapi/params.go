@@ -42,8 +42,13 @@ func hasWord(words, word string) bool {
 }
 
 func (x *exchange) refuseParam(name, want string) {
+	x.noteBadParam(api.Errorf(api.CodeMalformed, "%s must be %s", name, want))
+}
+
+// noteBadParam keeps the first error of a request's parameters.
+func (x *exchange) noteBadParam(err error) {
 	if x.badParam == nil {
-		x.badParam = api.Errorf(api.CodeMalformed, "%s must be %s", name, want)
+		x.badParam = err
 	}
 }
 

@@ -6,12 +6,12 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
-	"github.com/keywell-project/keywell/internal/service/delivery"
+	"github.com/keywell-project/keywell/internal/service/resolve"
+	"github.com/keywell-project/keywell/internal/service/watch"
 )
 
 func (s Services) resolve(x *exchange) error {
-	options := config.ResolveOptions{
+	options := resolve.Options{
 		Trace: x.flag("trace"), Inline: x.params.Has("secrets"), IfNoneMatch: syntax.ETags(x.header("If-None-Match")),
 		At: x.params.Get("at"),
 	}
@@ -25,7 +25,7 @@ func (s Services) resolve(x *exchange) error {
 	if x.badParam != nil {
 		return x.badParam
 	}
-	answer, err := s.Config.Resolve(x.ctx, x.caller, x.query(), options)
+	answer, err := s.Resolver.Resolve(x.ctx, x.caller, x.query(), options)
 	if err != nil {
 		return err
 	}
@@ -66,7 +66,7 @@ func appendList(b []byte, field string, list []string) []byte {
 
 func (s Services) watch(x *exchange) error {
 	return x.stream(func() error {
-		send := func(update delivery.Update) error { return x.sendStreamed(updateEvent(update)) }
+		send := func(update watch.Update) error { return x.sendStreamed(updateEvent(update)) }
 		stream, err := s.Hub.Open(x.ctx, x.caller, x.query(), x.header("Last-Event-Id"), send)
 		if err != nil {
 			return err
@@ -76,13 +76,13 @@ func (s Services) watch(x *exchange) error {
 			return stream.Wait(x.ctx, send)
 		}
 		stream.Follow(line.Context(),
-			func(update delivery.Update) error { return line.Send(updateEvent(update)) },
+			func(update watch.Update) error { return line.Send(updateEvent(update)) },
 			func(reason error) { line.End(reason, closedEvent) })
 		return nil
 	})
 }
 
-func updateEvent(update delivery.Update) []byte {
+func updateEvent(update watch.Update) []byte {
 	switch {
 	case update.Status != nil:
 		return event(api.EventStatus, "", marshal(update.Status))

@@ -11,7 +11,7 @@ import (
 type route struct {
 	method, path string
 	// action names the request in the audit log if it is refused before a
-	// domain method sees it.
+	// service method sees it.
 	action string
 	// params are the URL parameters that the route takes, between spaces.
 	params string
@@ -59,7 +59,7 @@ func (s Services) routes() []route {
 
 		private("GET", "/v1/resolve", "config.resolve", queryParams+" "+resolveParams, s.resolve),
 		private("GET", "/v1/watch", "config.watch", queryParams, s.watch),
-		private("GET", "/v1/bundles", "config.list", pageParams, paged(s.Config.List)),
+		private("GET", "/v1/bundles", "config.list", pageParams, paged(s.Bundles.List)),
 		private("GET", "/v1/bundles/{scope}", "config.read", "version", s.getBundle),
 		private("POST", "/v1/bundles/{scope}", "config.write", "dryRun force", writeBundle(s.Config.Merge)),
 		private("PUT", "/v1/bundles/{scope}", "config.write", "dryRun force", writeBundle(s.Config.Replace)),

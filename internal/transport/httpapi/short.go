@@ -6,7 +6,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/bundle"
 )
 
 // shortRoutes name one tenant's service in the path, and are otherwise the long forms.
@@ -47,7 +47,7 @@ func ofService(handle func(*exchange) error) func(*exchange) error {
 func (s Services) rollbackScope(x *exchange) error {
 	id := x.r.PathValue("scope")
 	var req api.RollbackBundle
-	return x.write(&req, func(options config.Options) (api.BundleWritten, error) {
+	return x.write(&req, func(options bundle.Options) (api.BundleWritten, error) {
 		if named, err := syntax.ParseScope(cmp.Or(req.BundleID, id)); err != nil || named.String() != id {
 			return api.BundleWritten{}, api.Errorf(api.CodeMalformed, "the URL names the bundle %s: leave bundleId out", id)
 		}

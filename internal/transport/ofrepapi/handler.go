@@ -12,7 +12,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
@@ -22,13 +22,13 @@ const Prefix = "/ofrep/"
 const flagsPath = Prefix + "v1/evaluate/flags"
 
 type handler struct {
-	mw     middleware.Middleware
-	config *config.Service
+	mw       middleware.Middleware
+	resolver *resolve.Service
 }
 
 // New returns the handler of the paths under [Prefix].
-func New(mw middleware.Middleware, service *config.Service) http.Handler {
-	h, mux := handler{mw, service}, http.NewServeMux()
+func New(mw middleware.Middleware, resolver *resolve.Service) http.Handler {
+	h, mux := handler{mw, resolver}, http.NewServeMux()
 	mux.Handle("POST "+flagsPath, h.serve(h.bulk))
 	mux.Handle("POST "+flagsPath+"/{key...}", h.serve(h.single))
 	for _, pattern := range []string{flagsPath, flagsPath + "/"} {
@@ -46,7 +46,7 @@ type evaluation struct {
 	Variant string          `json:"variant"`
 }
 
-func evaluationOf(flag config.Flag) evaluation {
+func evaluationOf(flag resolve.Flag) evaluation {
 	reason := "TARGETING_MATCH"
 	if flag.Default {
 		reason = "DEFAULT"
@@ -57,7 +57,7 @@ func evaluationOf(flag config.Flag) evaluation {
 }
 
 func (h handler) single(w http.ResponseWriter, r *http.Request, c *access.Caller, q api.Query) error {
-	flag, err := h.config.Flag(r.Context(), c, q, r.PathValue("key"))
+	flag, err := h.resolver.Flag(r.Context(), c, q, r.PathValue("key"))
 	if err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func (h handler) single(w http.ResponseWriter, r *http.Request, c *access.Caller
 }
 
 func (h handler) bulk(w http.ResponseWriter, r *http.Request, c *access.Caller, q api.Query) error {
-	flags, err := h.config.Flags(r.Context(), c, q)
+	flags, err := h.resolver.Flags(r.Context(), c, q)
 	if err != nil {
 		return err
 	}
@@ -137,7 +137,7 @@ type failure struct {
 // an absent flag, so an absent tenant is a mistake in the context.
 func translate(refusal *api.Error) (status int, code string) {
 	switch status := refusal.Code.Status(); {
-	case errors.Is(refusal, config.ErrNoFlag):
+	case errors.Is(refusal, resolve.ErrNoFlag):
 		return http.StatusNotFound, "FLAG_NOT_FOUND"
 	case errors.Is(refusal, errUnparsed):
 		return http.StatusBadRequest, "PARSE_ERROR"

@@ -9,7 +9,7 @@ import (
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/core/access"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
 
@@ -17,13 +17,13 @@ import (
 const Prefix = "/spring/"
 
 type handler struct {
-	mw     middleware.Middleware
-	config *config.Service
+	mw       middleware.Middleware
+	resolver *resolve.Service
 }
 
 // New returns the handler of the paths under [Prefix].
-func New(mw middleware.Middleware, service *config.Service) http.Handler {
-	h, mux := handler{mw, service}, http.NewServeMux()
+func New(mw middleware.Middleware, resolver *resolve.Service) http.Handler {
+	h, mux := handler{mw, resolver}, http.NewServeMux()
 	mux.HandleFunc("GET "+Prefix+"{application}/{profile}", h.environment)
 	mux.HandleFunc("GET "+Prefix+"{application}/{profile}/{label}", h.environment)
 	mux.HandleFunc(Prefix, h.unsupported)
@@ -49,7 +49,7 @@ func (h handler) environment(w http.ResponseWriter, r *http.Request) {
 	application, profile, label := r.PathValue("application"), r.PathValue("profile"), r.PathValue("label")
 	var read reading
 	refusal := h.mw.Serve(w, r, "config.resolve", token(r), func(c *access.Caller) (err error) {
-		read = reading{config: h.config, caller: c, at: moment(label)}
+		read = reading{resolver: h.resolver, caller: c, at: moment(label)}
 		if read.queries, err = queries(application, profile, r.Header.Get(api.HeaderTenant)); err != nil {
 			return err
 		}

@@ -13,14 +13,14 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
 	"github.com/keywell-project/keywell/internal/core/access"
-	"github.com/keywell-project/keywell/internal/service/config"
+	"github.com/keywell-project/keywell/internal/service/resolve"
 )
 
 // reading is the resolves of one request.
 type reading struct {
-	config  *config.Service
-	caller  *access.Caller
-	queries []api.Query
+	resolver *resolve.Service
+	caller   *access.Caller
+	queries  []api.Query
 	// at is empty for the present.
 	at string
 	// noSuchLabel is set when the reading fails because at names nothing.
@@ -82,12 +82,12 @@ func (r *reading) refuse(refusal error) error {
 }
 
 // resolveTogether answers every query, and never with parts from both sides of a write.
-func (r *reading) resolveTogether(ctx context.Context) ([]config.Answer, error) {
+func (r *reading) resolveTogether(ctx context.Context) ([]resolve.Answer, error) {
 	for range 3 {
-		answers, at := make([]config.Answer, len(r.queries)), r.at
+		answers, at := make([]resolve.Answer, len(r.queries)), r.at
 		for i, q := range r.queries {
 			var err error
-			answers[i], err = r.config.Resolve(ctx, r.caller, q, config.ResolveOptions{Trace: true, Inline: at == "", At: at})
+			answers[i], err = r.resolver.Resolve(ctx, r.caller, q, resolve.Options{Trace: true, Inline: at == "", At: at})
 			if err != nil {
 				r.noSuchLabel = at != "" && api.CodeOf(err) == api.CodeMalformed
 				return nil, err
@@ -104,12 +104,12 @@ func (r *reading) resolveTogether(ctx context.Context) ([]config.Answer, error) 
 }
 
 // agree reports whether the answers of older revisions than the last one's still hold.
-func (r *reading) agree(ctx context.Context, answers []config.Answer) (bool, error) {
+func (r *reading) agree(ctx context.Context, answers []resolve.Answer) (bool, error) {
 	for i, answer := range answers {
 		if answer.Revision == answers[len(answers)-1].Revision {
 			continue
 		}
-		again, err := r.config.Resolve(ctx, r.caller, r.queries[i], config.ResolveOptions{IfNoneMatch: []string{answer.ETag}})
+		again, err := r.resolver.Resolve(ctx, r.caller, r.queries[i], resolve.Options{IfNoneMatch: []string{answer.ETag}})
 		if err != nil || !again.NotModified {
 			return false, err
 		}
@@ -120,7 +120,7 @@ func (r *reading) agree(ctx context.Context, answers []config.Answer) (bool, err
 // winners returns one setting for each key, by rising rank. Rank comes before the
 // order of the queries, or the last profile's shared values would hide the
 // overrides of the others.
-func (r *reading) winners(answers []config.Answer) ([]setting, error) {
+func (r *reading) winners(answers []resolve.Answer) ([]setting, error) {
 	best := map[string]setting{}
 	for i, answer := range answers {
 		values, err := answer.Encoded.Fields()
@@ -156,7 +156,7 @@ func rank(entry api.TraceEntry) (int, error) {
 func (r *reading) fillFromPresent(ctx context.Context, s setting) (setting, error) {
 	q := s.query
 	q.Prefix = s.key
-	now, err := r.config.Resolve(ctx, r.caller, q, config.ResolveOptions{Trace: true, Inline: true})
+	now, err := r.resolver.Resolve(ctx, r.caller, q, resolve.Options{Trace: true, Inline: true})
 	if err != nil {
 		return s, err
 	}

@@ -34,7 +34,7 @@ func Claims(r *http.Request) bool {
 }
 
 // route is a method of an operation. Its action names it in the audit log if it is
-// refused before a domain method sees it.
+// refused before a service method sees it.
 type route struct {
 	action string
 	handle func(*exchange) error

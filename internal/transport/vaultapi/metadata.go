@@ -83,8 +83,12 @@ func (x *exchange) writeMetadata() error {
 		settings
 		Custom customPatch `json:"custom_metadata"`
 	}
-	if err := x.decode(&req); err != nil || req.check() != nil {
-		return cmp.Or(err, req.check())
+	err := x.decode(&req)
+	if err != nil {
+		return err
+	}
+	if req.check() != nil {
+		return req.check()
 	}
 	change := secret.Reconfiguration{PatchCustom: req.Custom.members}
 	change.Path, change.CASRequired, change.Create = x.path, (*bool)(req.CASRequired), x.method != http.MethodPatch
@@ -98,7 +102,7 @@ func (x *exchange) writeMetadata() error {
 	if req.Custom.null && !change.Create || change.Create && req.Custom.members != nil {
 		change.CustomMetadata = map[string]string{}
 	}
-	_, err := x.Secrets.Configure(x.r.Context(), x.caller, x.tenant, change)
+	_, err = x.Secrets.Configure(x.r.Context(), x.caller, x.tenant, change)
 	if isAbsent(err) {
 		x.reply(http.StatusNotFound, nil)
 		return nil
@@ -136,8 +140,12 @@ func (x *exchange) readConfig() error {
 
 func (x *exchange) writeConfig() error {
 	var req settings
-	if err := x.decode(&req); err != nil || req.check() != nil {
-		return cmp.Or(err, req.check())
+	err := x.decode(&req)
+	if err != nil {
+		return err
+	}
+	if req.check() != nil {
+		return req.check()
 	}
 	return x.done(x.Admin.SetSecretDefaults(x.r.Context(), x.caller, x.tenant, func(d *api.SecretDefaults) error {
 		if req.MaxVersions != nil {

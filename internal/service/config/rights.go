@@ -1,0 +1,66 @@
+package config
+
+import (
+	"cmp"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/changelog"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/secret"
+)
+
+// mayChange checks each key that a write changes, whatever kind of write it is.
+func (e *edit) mayChange(c *access.Caller, secrets *secret.Service, changes []api.Change) error {
+	for _, change := range changes {
+		if !e.Keys.Has(change.Key) {
+			if !e.named[change.Key] {
+				return api.Errorf(api.CodeDenied, "the write changes a key that is outside the caller's keyPrefixes")
+			}
+			return api.Errorf(api.CodeDenied, "the write changes %s, which is outside the caller's keyPrefixes", change.Key)
+		}
+		for _, it := range e.brings(change) {
+			if it != nil && it.Type == api.TypeReference {
+				if err := mayRefer(c, secrets, e.Scope, it); err != nil {
+					return api.Errorf(api.CodeOf(err), "%s: %v", change.Key, err)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// brings returns the items of a change whose references the caller answers for.
+// Those of a draft, or that an expiry brings back, were their writer's to check.
+func (e *edit) brings(change api.Change) []*api.Item {
+	switch {
+	case change.After == nil || e.event == changelog.ConfigPublished || e.event == changelog.ConfigExpired:
+		return nil
+	case e.event == changelog.ConfigRolledBack:
+		return []*api.Item{change.After, change.After.RevertsTo}
+	}
+	return []*api.Item{change.After}
+}
+
+func mayRefer(c *access.Caller, secrets *secret.Service, scope syntax.Scope, it *api.Item) error {
+	ref, err := syntax.ParseReference(bundle.Text(it.Value))
+	switch {
+	case err != nil:
+		return err
+	case secrets.IsVault(ref.Vault):
+		if ref.Path, err = secrets.MayRefer(cmp.Or(scope.Tenant, syntax.DefaultTenant), ref); err != nil {
+			return err
+		}
+		ref.Vault = syntax.Self
+	case ref.Tag != "":
+		return api.Errorf(api.CodeInvalid, "the reference's version must be a number from 1, and @ in a path is written %%40")
+	case ref.Vault == syntax.Self:
+	case scope.Tenant != "" && ref.Vault != scope.Tenant:
+		return api.Errorf(api.CodeInvalid, "a tenant's bundle may refer only to its own secrets: use kvref://self/")
+	case scope.Tenant == "" && ref.Vault != syntax.DefaultTenant:
+		return api.Errorf(api.CodeInvalid, "every tenant sees a shared bundle, so it may refer only to kvref://self/ or kvref://default/")
+	}
+	// In a shared bundle, self is every tenant.
+	return c.NeedUse(ref.Tenant(scope.Tenant), ref.Path)
+}

@@ -1,6 +1,0 @@
-// Package delivery keeps watchers equal to the server, and streams the change log.
-//
-// A change only wakes the watchers that it may affect. Each then computes its
-// own result and sends the difference, so there is no queue to overflow: a
-// slow watcher gets merged changes and holds up nobody.
-package delivery

@@ -1,0 +1,174 @@
+package resolve
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/compact"
+	"github.com/keywell-project/keywell/internal/base/span"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+	"github.com/keywell-project/keywell/internal/service/rules"
+)
+
+// merged is what a list of bundle versions and rules gives. It does not depend on who
+// asks, so all the instances of a service share one. It is immutable.
+type merged struct {
+	winners []winner // in key order
+	// targets are the secret versions that the winners refer to, each once.
+	targets []syntax.Reference
+	data    []byte // the winners as a JSON object
+	eTag    string // of data alone
+	// warnings name the required keys that have no value.
+	warnings []string
+}
+
+// winner is the value that a key gets.
+type winner struct {
+	key   string
+	value []byte
+	// target indexes merged.targets, or is -1 for a plain value.
+	target int
+	field  string
+}
+
+func (m *merged) size() int { return 256 + 2*len(m.data) + 96*len(m.winners) + 128*len(m.targets) }
+
+func (m *merged) find(key string) *winner {
+	i, found := slices.BinarySearchFunc(m.winners, key, func(w winner, key string) int { return strings.Compare(w.key, key) })
+	if !found {
+		return nil
+	}
+	return &m.winners[i]
+}
+
+// items returns the winners as items, for a diff.
+func (m *merged) items() bundle.Items {
+	list := make(bundle.Items, len(m.winners))
+	for i, w := range m.winners {
+		list[i].Item = api.Item{Key: w.key, Value: w.value, Type: bundle.InferType(w.value)}
+	}
+	return list
+}
+
+// resultKey names all that a request's result depends on. No name or prefix has a
+// control character.
+func resultKey(snap *state.Snapshot, request syntax.Scope, req *Request) string {
+	key := make([]byte, 0, 256)
+	for _, layer := range snap.AppendLayers(make([]*state.Bundle, 0, 8), request) {
+		key = append(key, layer.ETag...)
+	}
+	for _, rule := range snap.AppendRules(make([]*state.Rule, 0, 8), request) {
+		key = append(append(key, 1), rule.ETag...)
+		cond := rules.Condition(rule)
+		if cond == nil {
+			continue
+		}
+		for kind, name := range request.Selectors {
+			if slices.Contains(cond.Names, kind) || kind == "tag" && slices.Contains(cond.Names, "tags") {
+				key = append(append(append(append(key, 2), kind...), '='), name...)
+			}
+		}
+	}
+	key = append(append(key, 0), req.prefix...)
+	for _, prefix := range req.keys {
+		key = append(append(key, 0), prefix...)
+	}
+	return string(key)
+}
+
+// merge returns what a snapshot gives a request, from the cache if it can. The
+// result holds no secrets yet.
+func (s *Service) merge(ctx context.Context, snap *state.Snapshot, request syntax.Scope, req *Request) (_ *Result, err error) {
+	s.lookups.Add(1)
+	looking, key := span.Start(ctx, "result cache"), resultKey(snap, request, req)
+	m, known := s.merged.Get(key)
+	if !known {
+		m, err = s.mergeAnew(ctx, key, snap, request, req)
+	}
+	if looking.End(err) != nil {
+		return nil, err
+	}
+	return &Result{Head: snap.Head, ETag: m.eTag, Scope: request, snap: snap, merged: m}, nil
+}
+
+// mergeAnew does the work once for all who are waiting for it.
+func (s *Service) mergeAnew(ctx context.Context, key string, snap *state.Snapshot, request syntax.Scope, req *Request) (*merged, error) {
+	return s.merged.Load(ctx, key, func(context.Context, string) (*merged, error) {
+		s.merges.Add(1)
+		st, err := s.Stack(snap, request)
+		if err != nil {
+			return nil, err
+		}
+		return st.merge(req)
+	})
+}
+
+func (st Stack) merge(req *Request) (*merged, error) {
+	keys := st.keys(req)
+	m := &merged{winners: make([]winner, 0, len(keys))}
+	targets := map[syntax.Reference]int{}
+	for _, key := range keys {
+		it := st.Winner(key)
+		if it == nil {
+			for _, rule := range rules.Governing(st.Rules, key, st.Request) {
+				if rule.Required {
+					m.warnings = append(m.warnings, rules.Missing(rule).Message(key))
+				}
+			}
+			continue
+		}
+		w := winner{key: key, value: it.Value, target: -1}
+		if it.Type == api.TypeReference {
+			ref, err := syntax.ParseReference(bundle.Text(it.Value))
+			if err != nil {
+				return nil, err
+			}
+			w.field, ref.Field = ref.Field, ""
+			if _, known := targets[ref]; !known {
+				targets[ref], m.targets = len(m.targets), append(m.targets, ref)
+			}
+			w.target = targets[ref]
+		}
+		m.winners = append(m.winners, w)
+	}
+	m.data = encode(m.winners)
+	m.eTag = hashTag(m.data)
+	m.detach()
+	return m, nil
+}
+
+// detach lets go of the items that m was merged from.
+func (m *merged) detach() {
+	texts, values := []*string{&m.eTag}, make([]*[]byte, len(m.winners))
+	for i := range m.winners {
+		texts, values[i] = append(texts, &m.winners[i].key), &m.winners[i].value
+	}
+	compact.Strings(texts...)
+	compact.Bytes(values...)
+}
+
+func encode(winners []winner) []byte {
+	size := 2
+	for _, w := range winners {
+		size += len(w.key) + len(w.value) + len(`"":,`)
+	}
+	data := append(make([]byte, 0, size), '{')
+	for i, w := range winners {
+		if i > 0 {
+			data = append(data, ',')
+		}
+		data = append(append(syntax.AppendString(data, w.key), ':'), w.value...)
+	}
+	return append(data, '}')
+}
+
+func hashTag(content []byte) string {
+	sum := sha256.Sum256(content)
+	return hex.EncodeToString(sum[:16])
+}

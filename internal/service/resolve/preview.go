@@ -1,0 +1,40 @@
+package resolve
+
+import (
+	"context"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+)
+
+// Preview fills in the result that a request would get if planned changed its stack in a snapshot,
+// and how that differs from the result that it gets there.
+func (s *Service) Preview(
+	ctx context.Context, snap *state.Snapshot, req *Request, planned func(Stack) Stack, trace bool, reply *api.Previewed,
+) error {
+	result, err := s.newResult(ctx, snap, req)
+	if err != nil {
+		return err
+	}
+	st, err := s.Stack(snap, result.Scope)
+	if err != nil {
+		return err
+	}
+	present := result.merged
+	st = planned(st)
+	if trace {
+		reply.Trace = st.trace(req)
+	}
+	if result.merged, err = st.merge(req); err != nil {
+		return err
+	}
+	if err := s.holdSecrets(ctx, result, req, s.secrets.Hold); err != nil {
+		return err
+	}
+	reply.ETag, reply.Revision, reply.Warnings = result.ETag, result.Revision, result.merged.warnings
+	reply.Diff = bundle.NewMasker(snap, result.Scope).MaskChanges(bundle.Diff(present.items(), result.merged.items()))
+	return json.Unmarshal(result.Data(), &reply.Data)
+}

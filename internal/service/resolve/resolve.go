@@ -1,0 +1,150 @@
+package resolve
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+)
+
+// Options are what a resolve can ask for besides its query.
+type Options struct {
+	Trace bool
+	// Inline replaces references with the values that the caller may read.
+	Inline bool
+	// IfNoneMatch holds the ETags of results that the caller has.
+	IfNoneMatch []string
+	// At is a revision, a time or a snapshot, or empty for the present.
+	At string
+}
+
+// Answer is an [api.Resolved] whose data is already encoded.
+type Answer struct {
+	api.Resolved
+	// Encoded stands for Resolved.Data. Its bytes may be shared.
+	Encoded api.Values
+	// NotModified says that the caller has this result. Only ETag is set.
+	NotModified bool
+}
+
+// Resolve returns the configuration that applies to a query.
+func (s *Service) Resolve(ctx context.Context, c *access.Caller, q api.Query, options Options) (Answer, error) {
+	return access.Do(c, "config.resolve", "", func(a *access.Action) (answer Answer, err error) {
+		req, err := Authorize(ctx, c, a, q)
+		if err != nil {
+			return answer, err
+		}
+		req.inline = options.Inline
+		if req.inline && options.At != "" {
+			return answer, api.Errorf(api.CodeInvalid,
+				"at gives references as references, so it cannot go with secrets=inline: read the secret's versions instead")
+		}
+		result, err := s.resultAt(ctx, req, options.At)
+		if err != nil {
+			return answer, err
+		}
+		answer.ETag = result.ETag
+		if !options.Trace && (slices.Contains(options.IfNoneMatch, result.ETag) || slices.Contains(options.IfNoneMatch, "*")) {
+			answer.NotModified = true
+			return answer, nil
+		}
+		answer.Revision, answer.Encoded, answer.Warnings = result.Revision, result.Data(), slices.Clip(result.merged.warnings)
+		if options.Trace {
+			st, err := s.Stack(result.snap, result.Scope)
+			if err != nil {
+				return answer, err
+			}
+			answer.Trace = st.trace(req)
+		}
+		if options.Inline && len(result.held) > 0 {
+			err = s.inline(ctx, c, result, &answer)
+		}
+		if len(answer.Encoded) > syntax.LargeResult {
+			answer.Warnings = append(answer.Warnings,
+				fmt.Sprintf("the result has %d KiB, which is past the advised 512 KiB: narrow it with prefix", len(answer.Encoded)>>10))
+		}
+		return answer, err
+	})
+}
+
+// revealed is a secret version that a result refers to.
+type revealed struct {
+	whole    api.Values
+	fields   map[string]json.RawMessage
+	withheld bool
+}
+
+// inline reads, and so audits, each secret version once.
+func (s *Service) inline(ctx context.Context, c *access.Caller, result *Result, answer *Answer) (err error) {
+	winners := slices.Clone(result.merged.winners)
+	secrets := make([]*revealed, len(result.held))
+	size := 0
+	for i := range winners {
+		w := &winners[i]
+		if w.target < 0 {
+			continue
+		}
+		ref := result.merged.targets[w.target]
+		if secrets[w.target] == nil {
+			if secrets[w.target], err = s.reveal(ctx, c, result, w); err != nil {
+				return err
+			}
+			size += len(secrets[w.target].whole)
+		}
+		if secrets[w.target].withheld {
+			answer.Withheld = append(answer.Withheld, w.key)
+			continue
+		}
+		w.value = secrets[w.target].pick(w.field)
+		if w.value == nil {
+			return api.Errorf(api.CodeNotFound, "the key %s refers to the field %s, which the secret %s does not have", w.key,
+				w.field, ref.Path)
+		}
+		size += len(w.value)
+		if size > syntax.MaxInlined {
+			return api.Errorf(api.CodeTooLarge, "the secrets of this result are over the limit of 32 MiB: narrow it with prefix")
+		}
+		answer.Inlined = append(answer.Inlined, w.key)
+	}
+	answer.Encoded = encode(winners)
+	return nil
+}
+
+func (s *Service) reveal(ctx context.Context, c *access.Caller, result *Result, w *winner) (*revealed, error) {
+	tenant := result.merged.targets[w.target].Tenant(result.Scope.Tenant)
+	if result.held[w.target].Entry() != "" {
+		tenant = result.Scope.Tenant
+	}
+	secret, err := s.secrets.Reveal(ctx, c, tenant, result.held[w.target])
+	if refusal, ok := errors.AsType[*api.Error](err); ok {
+		switch refusal.Code {
+		case api.CodeDenied:
+			return &revealed{withheld: true}, nil
+		case api.CodeNotFound, api.CodeDeleted, api.CodeDestroyed, api.CodeExpired:
+			return nil, api.Errorf(refusal.Code, "the key %s has no value in the tenant %s: %s", w.key, tenant, refusal.Message)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	fields, err := secret.Values.Fields()
+	return &revealed{whole: secret.Values, fields: fields}, err
+}
+
+// pick returns what a reference to a field, or to none, stands for.
+func (r *revealed) pick(field string) []byte {
+	if field != "" {
+		return r.fields[field]
+	}
+	if len(r.fields) == 1 {
+		for _, only := range r.fields {
+			return only
+		}
+	}
+	return r.whole
+}

@@ -1,0 +1,34 @@
+package rules
+
+import (
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+)
+
+// Candidate is one value for a key: a layer's, or a rule's default.
+type Candidate struct {
+	*bundle.Item
+	Layer     *bundle.Layer
+	DefaultOf *state.Rule
+}
+
+// DefaultOf returns a rule's default value.
+func DefaultOf(rule *state.Rule) Candidate {
+	it := &bundle.Item{Item: api.Item{Key: rule.Key, Value: rule.Default, Type: bundle.InferType(rule.Default)}, Changed: rule.Revision}
+	return Candidate{it, &bundle.Layer{ID: rule.Scope, Scope: rule.Selectors}, rule}
+}
+
+// Objection returns why a request is not served the candidate, or "".
+func (c Candidate) Objection(rules []*state.Rule, request syntax.Scope) string {
+	for _, rule := range rules {
+		if rule.Severity != api.SeverityError {
+			continue
+		}
+		if found := append(breaches(rule, c), unmet(rule, c.Item.Item, request)...); len(found) > 0 {
+			return found[0].Message(c.Key)
+		}
+	}
+	return ""
+}

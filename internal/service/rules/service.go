@@ -1,0 +1,39 @@
+package rules
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/state"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/bundle"
+)
+
+// Service has the operations on rules and named schemas.
+type Service struct {
+	committer *access.Committer
+	bundles   *bundle.Reader
+}
+
+// New returns a Service.
+func New(committer *access.Committer, bundles *bundle.Reader) *Service {
+	return &Service{committer, bundles}
+}
+
+// newest returns the newest snapshot, or in an outage the last.
+func (s *Service) newest(ctx context.Context) *state.Snapshot {
+	if snap, err := s.committer.State.Sync(ctx); err == nil {
+		return snap
+	}
+	return s.committer.State.Snapshot()
+}
+
+func needRoomFor(ctx context.Context, ch *access.Change, row store.Object, what string) error {
+	return access.NeedRoom(cmp.Or(row.Tenant, "of the operator"), what, syntax.MaxRules, func() (int64, error) {
+		return ch.CountObjects(ctx, row.Kind, row.Tenant)
+	})
+}
+
+func listedAs(tenant, name string) string { return tenant + " " + name }

@@ -1,0 +1,113 @@
+package watch
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/cache"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/core/access"
+	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/service/resolve"
+)
+
+// Consumers knows the programs that watch with an instance name, on all nodes, and what each has applied.
+type Consumers struct {
+	committer *access.Committer
+	resolver  *resolve.Service
+	startedAt time.Time
+	registry  *registry
+
+	reaches  *cache.Cache[store.Head, *reach]
+	opened   *cache.Cache[string, *consumer]
+	versions *cache.Cache[resultKey, []api.HeldSecret]
+}
+
+// NewConsumers returns the one Consumers of a node.
+func NewConsumers(committer *access.Committer, resolver *resolve.Service) *Consumers {
+	return &Consumers{
+		committer: committer, resolver: resolver, startedAt: committer.Now(), registry: newRegistry(committer),
+		reaches: cache.New(cache.Settings[store.Head, *reach]{Capacity: 16, Lifetime: cache.For[*reach](time.Minute)}),
+		opened:  cache.New(cache.Settings[string, *consumer]{Capacity: 20_000}),
+		versions: cache.New(cache.Settings[resultKey, []api.HeldSecret]{
+			Capacity: 100_000,
+			Weight:   func(_ resultKey, versions []api.HeldSecret) int { return len(versions) },
+		}),
+	}
+}
+
+// Run tells the other nodes of this one's consumers, until ctx ends.
+func (cs *Consumers) Run(ctx context.Context) { cs.registry.run(ctx) }
+
+// List returns a page of those, on all nodes, that have the selectors of q.
+func (cs *Consumers) List(ctx context.Context, c *access.Caller, q api.Query, after string, limit int) (api.ConsumerList, error) {
+	return access.Do(c, "consumer.list", "", func(a *access.Action) (list api.ConsumerList, err error) {
+		all, err := cs.visible(ctx, c, a, q)
+		if err != nil {
+			return list, err
+		}
+		all, list.Next, err = syntax.Page(all, func(l listed) string { return l.name }, after, limit)
+		for _, l := range all {
+			list.Consumers = append(list.Consumers, l.Consumer)
+		}
+		return list, err
+	})
+}
+
+// All is every page of [Consumers.List].
+func (cs *Consumers) All(ctx context.Context, c *access.Caller, q api.Query) ([]api.Consumer, error) {
+	return access.Do(c, "consumer.list", "", func(a *access.Action) (consumers []api.Consumer, err error) {
+		all, err := cs.visible(ctx, c, a, q)
+		slices.SortFunc(all, func(a, b listed) int { return cmp.Compare(a.name, b.name) })
+		for _, l := range all {
+			consumers = append(consumers, l.Consumer)
+		}
+		return consumers, err
+	})
+}
+
+// listed is a consumer with its place in a list.
+type listed struct {
+	api.Consumer
+	name string
+}
+
+func (cs *Consumers) visible(ctx context.Context, c *access.Caller, a *access.Action, q api.Query) (found []listed, err error) {
+	q.Tenant = cmp.Or(q.Tenant, c.Tenant)
+	within, err := syntax.QueryScope(q)
+	a.Resource = within.String()
+	if err == nil && q.Tenant != "" {
+		_, err = a.Enter(ctx, q.Tenant)
+	}
+	if err != nil {
+		return nil, err
+	}
+	cs.registry.flush(ctx) // so that this node shows the acknowledgements that it has taken
+	all, err := cs.survey(ctx, q.Tenant, func(one *consumer) bool {
+		scope := one.Scope
+		if tenant := cs.committer.State.Snapshot().Tenant(scope.Tenant); tenant != nil {
+			scope.Edition = cmp.Or(scope.Edition, tenant.Edition)
+		}
+		return c.Reaches(scope.Tenant) && within.Matches(scope) && strings.HasPrefix(one.Prefix, q.Prefix)
+	})
+	for _, s := range all {
+		if shown, visible := s.describe(c); visible {
+			found = append(found, listed{shown, s.Scope.Tenant + " " + s.Scope.Service + " " + s.Scope.Instance + " " + s.id})
+		}
+	}
+	return found, err
+}
+
+// Census counts the consumers of all nodes, for the node's metrics.
+func (cs *Consumers) Census(ctx context.Context) (map[api.ConsumerState]int, error) {
+	counts := map[api.ConsumerState]int{api.ConsumerCurrent: 0, api.ConsumerBehind: 0, api.ConsumerFailed: 0, api.ConsumerGone: 0}
+	all, err := cs.survey(ctx, "", func(*consumer) bool { return true })
+	for _, s := range all {
+		counts[s.State]++
+	}
+	return counts, err
+}

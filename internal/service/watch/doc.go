@@ -1,0 +1,6 @@
+// Package watch keeps watchers equal to the server, and streams the change log.
+//
+// A change only wakes the watchers that it may affect. Each then computes its
+// own result and sends the difference, so there is no queue to overflow: a
+// slow watcher gets merged changes and holds up nobody.
+package watch

@@ -1,0 +1,11 @@
+//go:build integration
+
+package watch_test
+
+import (
+	"testing"
+
+	"github.com/keywell-project/keywell/internal/testkit/daemontest"
+)
+
+func TestAllOfThisOnPostgreSQL(t *testing.T) { daemontest.AgainOnPostgres(t, "DeadNode") }
