@@ -1,5 +1,8 @@
 version: "2"
 
+run:
+  build-tags: [integration, compat]
+
 linters:
   default: standard
   enable:
@@ -9,6 +12,7 @@ linters:
     - errorlint
     - gochecknoinits
     - gocritic
+    - lll
     - misspell
     - modernize
     - nilerr
@@ -24,116 +28,92 @@ linters:
       - {path: _test\.go, linters: [revive], text: dot-imports}
   settings:
     nolintlint: {require-explanation: true, require-specific: true}
-    # Imports point down only: edge, domain, base, store. Tests may use the
-    # whole server.
+    lll: {line-length: 140, tab-width: 4}
+    gocritic: {enabled-checks: [initClause]}
+    # The import rule: a package imports its own group, the groups below it, api and client. From the top, the
+    # groups are cli, server, transport, service, core, external, agent and base. Tests may import any of them.
     depguard:
       rules:
         public:
           files: ["${base-path}/api/*.go", "${base-path}/client/*.go", "!$test"]
           list-mode: strict
           allow: [$gostd, github.com/keywell-project/keywell/api]
-        store:
-          files: ["**/internal/store/*.go", "**/internal/syntax/*.go", "**/internal/durable/*.go", "**/internal/{span,compact,panics,http1}/*.go", "!$test"]
+        cli:
+          files: ["${base-path}/internal/cli/**", "!$test"]
           list-mode: lax
+          deny: &internal [{pkg: github.com/keywell-project/keywell/internal/, desc: see the import rule in .golangci.yml}]
           allow:
-            - github.com/keywell-project/keywell/api
-            - github.com/keywell-project/keywell/internal/compact
-            - github.com/keywell-project/keywell/internal/panics
-            - github.com/keywell-project/keywell/internal/span
-          deny:
-            - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
+            - github.com/keywell-project/keywell/internal/cli
+            - github.com/keywell-project/keywell/internal/server
+            - github.com/keywell-project/keywell/internal/transport/
+            - github.com/keywell-project/keywell/internal/service/
+            - github.com/keywell-project/keywell/internal/core/
+            - github.com/keywell-project/keywell/internal/external/
+            - github.com/keywell-project/keywell/internal/agent/
+            - github.com/keywell-project/keywell/internal/base/
+        server:
+          files: ["${base-path}/internal/server/**", "!$test"]
+          list-mode: lax
+          deny: *internal
+          allow:
+            - github.com/keywell-project/keywell/internal/server
+            - github.com/keywell-project/keywell/internal/transport/
+            - github.com/keywell-project/keywell/internal/service/
+            - github.com/keywell-project/keywell/internal/core/
+            - github.com/keywell-project/keywell/internal/external/
+            - github.com/keywell-project/keywell/internal/agent/
+            - github.com/keywell-project/keywell/internal/base/
+        # Of the core, a transport knows only who calls. It cannot name the database or a key.
+        transport:
+          files: ["${base-path}/internal/transport/**", "!$test"]
+          list-mode: lax
+          deny: *internal
+          allow:
+            - github.com/keywell-project/keywell/internal/transport/
+            - github.com/keywell-project/keywell/internal/service/
+            - github.com/keywell-project/keywell/internal/core/access
+            - github.com/keywell-project/keywell/internal/core/authn
+            - github.com/keywell-project/keywell/internal/base/
+        service:
+          files: ["${base-path}/internal/service/**", "!$test"]
+          list-mode: lax
+          deny: *internal
+          allow:
+            - github.com/keywell-project/keywell/internal/service/
+            - github.com/keywell-project/keywell/internal/core/
+            - github.com/keywell-project/keywell/internal/external/
+            - github.com/keywell-project/keywell/internal/agent/
+            - github.com/keywell-project/keywell/internal/base/
+        core:
+          files: ["${base-path}/internal/core/**", "!$test"]
+          list-mode: lax
+          deny: *internal
+          allow:
+            - github.com/keywell-project/keywell/internal/core/
+            - github.com/keywell-project/keywell/internal/external/
+            - github.com/keywell-project/keywell/internal/agent/
+            - github.com/keywell-project/keywell/internal/base/
+        external:
+          files: ["${base-path}/internal/external/**", "!$test"]
+          list-mode: lax
+          deny: *internal
+          allow:
+            - github.com/keywell-project/keywell/internal/external/
+            - github.com/keywell-project/keywell/internal/agent/
+            - github.com/keywell-project/keywell/internal/base/
+        agent:
+          files: ["${base-path}/internal/agent/**", "!$test"]
+          list-mode: lax
+          deny: *internal
+          allow:
+            - github.com/keywell-project/keywell/internal/agent/
+            - github.com/keywell-project/keywell/internal/base/
         base:
-          files: ["**/internal/{seal,changelog,mirror,audit,lease,redis,outbound,expression,identity,timer,vault,fileformat,fetch,telemetry}/*.go", "!$test"]
+          files: ["${base-path}/internal/base/**", "!$test"]
           list-mode: lax
+          deny: *internal
           allow:
-            - github.com/keywell-project/keywell/api
-            - github.com/keywell-project/keywell/internal/compact
-            - github.com/keywell-project/keywell/internal/panics
-            - github.com/keywell-project/keywell/internal/span
-            - github.com/keywell-project/keywell/internal/syntax
-            - github.com/keywell-project/keywell/internal/durable
-            - github.com/keywell-project/keywell/internal/store
-            - github.com/keywell-project/keywell/internal/seal
-            - github.com/keywell-project/keywell/internal/changelog
-            - github.com/keywell-project/keywell/internal/mirror
-            - github.com/keywell-project/keywell/internal/audit
-            - github.com/keywell-project/keywell/internal/lease
-            - github.com/keywell-project/keywell/internal/redis
-            - github.com/keywell-project/keywell/internal/outbound
-            - github.com/keywell-project/keywell/internal/expression
-            - github.com/keywell-project/keywell/internal/identity
-            - github.com/keywell-project/keywell/internal/timer
-            - github.com/keywell-project/keywell/internal/vault
-          deny:
-            - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
-        domain:
-          files: ["**/internal/{access,secret,config,delivery,sink,backup,retention,metrics,rekey,connection,broker,rotation}/*.go", "!$test"]
-          list-mode: lax
-          allow:
-            - github.com/keywell-project/keywell/api
-            - github.com/keywell-project/keywell/client
-            - github.com/keywell-project/keywell/internal/compact
-            - github.com/keywell-project/keywell/internal/panics
-            - github.com/keywell-project/keywell/internal/span
-            - github.com/keywell-project/keywell/internal/syntax
-            - github.com/keywell-project/keywell/internal/durable
-            - github.com/keywell-project/keywell/internal/store
-            - github.com/keywell-project/keywell/internal/seal
-            - github.com/keywell-project/keywell/internal/changelog
-            - github.com/keywell-project/keywell/internal/mirror
-            - github.com/keywell-project/keywell/internal/audit
-            - github.com/keywell-project/keywell/internal/lease
-            - github.com/keywell-project/keywell/internal/redis
-            - github.com/keywell-project/keywell/internal/outbound
-            - github.com/keywell-project/keywell/internal/expression
-            - github.com/keywell-project/keywell/internal/identity
-            - github.com/keywell-project/keywell/internal/timer
-            - github.com/keywell-project/keywell/internal/vault
-            - github.com/keywell-project/keywell/internal/fileformat
-            - github.com/keywell-project/keywell/internal/fetch
-            - github.com/keywell-project/keywell/internal/access
-            - github.com/keywell-project/keywell/internal/secret
-            - github.com/keywell-project/keywell/internal/config
-            - github.com/keywell-project/keywell/internal/delivery
-            - github.com/keywell-project/keywell/internal/sink
-            - github.com/keywell-project/keywell/internal/backup
-            - github.com/keywell-project/keywell/internal/retention
-            - github.com/keywell-project/keywell/internal/metrics
-            - github.com/keywell-project/keywell/internal/telemetry
-            - github.com/keywell-project/keywell/internal/rekey
-            - github.com/keywell-project/keywell/internal/connection
-            - github.com/keywell-project/keywell/internal/broker
-            - github.com/keywell-project/keywell/internal/rotation
-          deny:
-            - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
-        edge:
-          files: ["**/internal/{edge,httpapi,grpcapi,vaultapi,springapi,ofrepapi,console}/*.go", "!$test"]
-          list-mode: lax
-          allow:
-            - github.com/keywell-project/keywell/internal/edge
-            - github.com/keywell-project/keywell/internal/identity
-            - github.com/keywell-project/keywell/internal/seal
-            - github.com/keywell-project/keywell/api
-            - github.com/keywell-project/keywell/internal/compact
-            - github.com/keywell-project/keywell/internal/panics
-            - github.com/keywell-project/keywell/internal/span
-            - github.com/keywell-project/keywell/internal/syntax
-            - github.com/keywell-project/keywell/internal/fileformat
-            - github.com/keywell-project/keywell/internal/access
-            - github.com/keywell-project/keywell/internal/secret
-            - github.com/keywell-project/keywell/internal/config
-            - github.com/keywell-project/keywell/internal/delivery
-            - github.com/keywell-project/keywell/internal/sink
-            - github.com/keywell-project/keywell/internal/backup
-            - github.com/keywell-project/keywell/internal/retention
-            - github.com/keywell-project/keywell/internal/metrics
-            - github.com/keywell-project/keywell/internal/telemetry
-            - github.com/keywell-project/keywell/internal/rekey
-            - github.com/keywell-project/keywell/internal/connection
-            - github.com/keywell-project/keywell/internal/broker
-            - github.com/keywell-project/keywell/internal/rotation
-          deny:
-            - {pkg: github.com/keywell-project/keywell, desc: imports point down only}
+            - github.com/keywell-project/keywell/internal/base/
 
 formatters:
   enable: [gofmt, goimports]
