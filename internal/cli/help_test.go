@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/spf13/cobra"
+
+	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
 func eachCommand(cmd *cobra.Command, visit func(*cobra.Command)) {
@@ -20,7 +22,7 @@ func TestEveryHelpHasExamplesThatParse(t *testing.T) {
 	call := regexp.MustCompile(`keywell ([a-z][^|<>)\n]*)`)
 	word := regexp.MustCompile(`(?:[^\s'"]|'[^']*'|"[^"]*")+`)
 
-	eachCommand(new(app).root(), func(cmd *cobra.Command) {
+	eachCommand(newRoot(command.New()), func(cmd *cobra.Command) {
 		if !strings.Contains(cmd.Example, cmd.CommandPath()) {
 			t.Errorf("%s has no example of itself", cmd.CommandPath())
 		}
@@ -36,7 +38,7 @@ func parseExample(words []string) error {
 	for i, word := range words {
 		words[i] = strings.Trim(word, `"'`)
 	}
-	cmd, args, err := new(app).root().Find(words)
+	cmd, args, err := newRoot(command.New()).Find(words)
 	if err == nil {
 		err = cmd.ParseFlags(args)
 	}
@@ -44,7 +46,7 @@ func parseExample(words []string) error {
 		err = cmd.ValidateArgs(cmd.Flags().Args())
 	}
 	if err == nil {
-		err = checkFlags(cmd)
+		err = cmd.Root().PersistentPreRunE(cmd, nil)
 	}
 	return err
 }

@@ -1,0 +1,224 @@
+package configcmd
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/base/syntax"
+	"github.com/keywell-project/keywell/internal/cli/command"
+)
+
+// applyPlan is the change set that makes the server agree with a directory, and
+// the result of apply. Its lists are in the order of the set's parts.
+type applyPlan struct {
+	Drifted  bool            `json:"drifted"`
+	Applied  bool            `json:"applied"`
+	Revision int64           `json:"revision,omitzero"`
+	Secrets  []appliedSecret `json:"secrets"`
+	Bundles  []appliedBundle `json:"bundles"`
+	// Violations are warnings.
+	Violations []api.Violation `json:"violations,omitempty"`
+	*api.Impact
+
+	set api.ChangeSet
+	// targets are all that was compared, whether or not it differs.
+	targets []api.RolloutTarget
+}
+
+type appliedSecret struct {
+	Path    string `json:"path"`
+	File    string `json:"file"`
+	Action  string `json:"action"`
+	Version int    `json:"version"`
+}
+
+type appliedBundle struct {
+	Scope   string   `json:"scope"`
+	File    string   `json:"file,omitempty"`
+	Action  string   `json:"action"`
+	Version int      `json:"version,omitzero"`
+	Added   []string `json:"added"`
+	Changed []string `json:"changed"`
+	Removed []string `json:"removed"`
+	// Changes come from the server, which masks what the rules say.
+	Changes []api.Change `json:"changes,omitempty"`
+}
+
+func writeAction(exists bool) string {
+	if exists {
+		return "update"
+	}
+	return "create"
+}
+
+// planBundle adds what it takes to give a scope the declared items. The part
+// merges and names only the keys that differ, so that temporary overrides of the
+// others live on. The zero declaration prunes the bundle.
+func (p *applyPlan) planBundle(ctx context.Context, c *client.Client, scope string, declared declaredBundle) error {
+	present, err := c.GetBundle(ctx, scope, 0)
+	exists := err == nil
+	if !exists && !command.IsGone(err) {
+		return fmt.Errorf("%s: %w", cmp.Or(declared.file, scope), err)
+	}
+	permanent := permanentItems(present.Items)
+	items, removed := declared.differences(permanent)
+	part := api.BundleChange{Scope: scope, Items: items, Remove: removed, IfMatch: present.ETag, IfAbsent: !exists}
+	entry := appliedBundle{
+		Scope: scope, File: declared.file, Action: writeAction(exists), Added: []string{}, Changed: []string{}, Removed: removed,
+	}
+	switch {
+	case declared.file == "" && exists && len(permanent) == len(present.Items):
+		part, entry.Action = api.BundleChange{Scope: scope, Delete: true, IfMatch: present.ETag}, "delete"
+	case len(items)+len(removed) == 0:
+		return nil
+	}
+	before := itemValues(permanent)
+	for _, item := range items {
+		if before[item.Key] == nil {
+			entry.Added = append(entry.Added, item.Key)
+		} else {
+			entry.Changed = append(entry.Changed, item.Key)
+		}
+	}
+	p.set.Bundles, p.Bundles = append(p.set.Bundles, part), append(p.Bundles, entry)
+	return nil
+}
+
+// permanentItems returns what a bundle has once its temporary items have expired.
+func permanentItems(items []api.Item) (permanent []api.Item) {
+	for _, item := range items {
+		switch {
+		case !isTemporary(item):
+			permanent = append(permanent, item)
+		case item.RevertsTo != nil:
+			permanent = append(permanent, *item.RevertsTo)
+		}
+	}
+	return permanent
+}
+
+// differences returns the items to merge into present, and the keys to remove.
+func (b declaredBundle) differences(present []api.Item) (items []api.Item, removed []string) {
+	left := map[string]api.Item{}
+	for _, item := range present {
+		item.Value, item.Metadata = canonicalJSON(item.Value), canonicalJSON(item.Metadata)
+		left[item.Key] = explicit(item)
+	}
+	items = []api.Item{}
+	for _, item := range b.items {
+		old, found := left[item.Key]
+		delete(left, item.Key)
+		if found && !b.full {
+			item = b.inherit(item, old)
+		}
+		item = explicit(item)
+		if !found || item.Type != old.Type || item.SchemaRef != old.SchemaRef || !bytes.Equal(item.Value, old.Value) ||
+			!bytes.Equal(item.Metadata, old.Metadata) {
+			items = append(items, item)
+		}
+	}
+	return items, append([]string{}, slices.Sorted(maps.Keys(left))...)
+}
+
+// canonicalJSON returns JSON in the one spelling that the parsers of files give it.
+func canonicalJSON(value json.RawMessage) json.RawMessage {
+	if compact, err := syntax.JSON("value", value); err == nil {
+		return compact
+	}
+	return value
+}
+
+// explicit spells out what an item leaves open, which a merge would otherwise
+// take from the item that it replaces.
+func explicit(item api.Item) api.Item {
+	item.Type, item.SchemaRef = cmp.Or(item.Type, inferredType(item.Value)), cmp.Or(item.SchemaRef, api.NoSchema)
+	if item.Metadata == nil || string(item.Metadata) == "null" {
+		item.Metadata = json.RawMessage("{}")
+	}
+	return item
+}
+
+// inherit gives a plain file's item what such a file cannot say.
+func (b declaredBundle) inherit(item, old api.Item) api.Item {
+	item.Metadata, item.SchemaRef = old.Metadata, old.SchemaRef
+	was := inferredType(old.Value)
+	if slices.Contains([]fileformat.Format{fileformat.Env, fileformat.Properties, fileformat.INI}, b.format) && old.Value[0] != '"' {
+		typed, err := syntax.JSON("value", []byte(fileformat.Text(item.Value)))
+		if err == nil && (inferredType(typed) == was || was == api.TypeFloat && inferredType(typed) == api.TypeInt) {
+			item.Value = typed
+		}
+	}
+	if inferredType(item.Value) == was {
+		item.Type = old.Type
+	}
+	return item
+}
+
+// inferredType is the type that the server gives a compact value without one.
+func inferredType(value json.RawMessage) api.ItemType {
+	switch text := string(value); {
+	case strings.HasPrefix(text, `"`+syntax.ReferencePrefix):
+		return api.TypeReference
+	case text[0] == '"':
+		return api.TypeString
+	case text == "true", text == "false":
+		return api.TypeBool
+	case text == "null", text[0] == '[', text[0] == '{':
+		return api.TypeJSON
+	case strings.ContainsAny(text, ".eE"):
+		return api.TypeFloat
+	}
+	return api.TypeInt
+}
+
+// record copies the server's answer into the plan, after a dry run or the real write.
+func (p *applyPlan) record(written api.ChangeSetWritten) {
+	p.Violations = nil
+	for i, b := range written.Bundles {
+		p.Bundles[i].Changes, p.Violations = b.Changes, append(p.Violations, b.Violations...)
+		if p.Applied {
+			p.Bundles[i].Version = b.Version
+		}
+	}
+	if p.Applied {
+		p.Revision = written.Revision
+	} else {
+		p.Impact = written.Impact
+	}
+}
+
+var partOfSet = regexp.MustCompile(`^(secrets|bundles)\[(\d+)\]`)
+
+// locate names the file in a refusal that names a part of the set.
+func (p *applyPlan) locate(err error) error {
+	refusal, ok := errors.AsType[*api.Error](err)
+	if !ok {
+		return err
+	}
+	match := partOfSet.FindStringSubmatch(refusal.Message)
+	if match == nil {
+		return err
+	}
+	name := match[0]
+	switch i, _ := strconv.Atoi(match[2]); {
+	case match[1] == "secrets" && i < len(p.Secrets):
+		name = p.Secrets[i].File + ": " + p.Secrets[i].Path
+	case match[1] == "bundles" && i < len(p.Bundles):
+		name = cmp.Or(p.Bundles[i].File, p.Bundles[i].Scope)
+	}
+	located := *refusal
+	located.Message = name + strings.TrimPrefix(refusal.Message, match[0])
+	return &located
+}

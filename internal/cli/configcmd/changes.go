@@ -1,0 +1,113 @@
+package configcmd
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/cli/command"
+)
+
+// The marks of a key that is added, changed or removed.
+const (
+	markAdded   = "+"
+	markChanged = "~"
+	markRemoved = "-"
+)
+
+// showChanges lists each key with its mark, and its value before and after.
+func showChanges(t *command.Table, changes []api.Change) {
+	for _, change := range changes {
+		switch before, after := change.Before, change.After; {
+		case before == nil:
+			t.Row(markAdded+" "+change.Key, command.ValueText(after.Value)+changeNotes(*after, *after))
+		case after == nil:
+			t.Row(markRemoved+" "+change.Key, before.Value)
+		case bytes.Equal(before.Value, after.Value) && !after.Masked:
+			t.Row(markChanged+" "+change.Key, command.ValueText(after.Value)+changeNotes(*before, *after))
+		default:
+			t.Row(markChanged+" "+change.Key,
+				command.ValueText(before.Value)+" -> "+command.ValueText(after.Value)+changeNotes(*before, *after))
+		}
+	}
+}
+
+// changeNotes says what the two values do not show.
+func changeNotes(before, after api.Item) string {
+	var notes []string
+	if before.Type != after.Type && bytes.Equal(before.Value, after.Value) {
+		notes = append(notes, fmt.Sprintf("type %s -> %s", before.Type, after.Type))
+	}
+	if !bytes.Equal(before.Metadata, after.Metadata) {
+		notes = append(notes, "other metadata")
+	}
+	if before.SchemaRef != after.SchemaRef {
+		notes = append(notes, "schema "+cmp.Or(after.SchemaRef, api.NoSchema))
+	}
+	if isTemporary(after) {
+		notes = append(notes, expiryText(after))
+	} else if isTemporary(before) {
+		notes = append(notes, "no longer temporary")
+	}
+	if len(notes) == 0 {
+		return ""
+	}
+	return " (" + strings.Join(notes, "; ") + ")"
+}
+
+func isTemporary(item api.Item) bool { return item.TTL != "" || !item.ExpiresAt.IsZero() }
+
+func expiryText(item api.Item) string {
+	text := "until " + command.CellText(item.ExpiresAt)
+	if item.ExpiresAt.IsZero() {
+		text = "for " + item.TTL
+	}
+	if item.RevertsTo != nil {
+		text += ", then " + command.ValueText(item.RevertsTo.Value)
+	}
+	return text
+}
+
+// showBundleChanges lists one bundle's changes under a heading.
+func showBundleChanges(t *command.Table, scope string, changes []api.Change) {
+	t.Linef("%s: %s", scope, command.Count(len(changes), "change"))
+	showChanges(t, changes)
+}
+
+// showImpact says whom a write would reach, if the server has told.
+func showImpact(t *command.Table, impact *api.Impact) {
+	if impact == nil {
+		return
+	}
+	if shown := impact.ShadowedBy[:min(len(impact.ShadowedBy), command.BriefList)]; len(shown) > 0 {
+		t.Linef("Still overridden by %s:", command.Count(impact.ShadowCount, "bundle"))
+		for _, shadow := range shown {
+			t.Row("  "+shadow.Scope, command.Brief(shadow.Keys))
+		}
+		if more := impact.ShadowCount - len(shown); more > 0 {
+			t.Linef("  and %d more", more)
+		}
+	}
+	affected := impact.Affected
+	if len(affected.Tenants) > 0 {
+		t.Linef("Affects %s: %s", command.Count(len(affected.Tenants), "tenant"), command.Brief(affected.Tenants))
+	}
+	if len(affected.Services) > 0 {
+		t.Linef("Affects %s: %s", command.Count(len(affected.Services), "service"), command.Brief(affected.Services))
+	}
+	switch {
+	case affected.OtherServices:
+		t.Linef("Affects every service that no bundle names.")
+	case len(affected.Tenants)+len(affected.Services) == 0:
+		t.Linef("Affects no tenant and no service that you may see.")
+	}
+}
+
+// warnOfViolations prints what a write breaks without being refused.
+func warnOfViolations(cli *command.CLI, violations []api.Violation) {
+	for _, v := range violations {
+		cli.Notef("%s", command.ViolationText(v))
+	}
+}

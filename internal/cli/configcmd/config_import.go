@@ -1,0 +1,146 @@
+package configcmd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/cli/command"
+)
+
+func configImport(cli *command.CLI) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "import FILE --scope SCOPE",
+		Short: "Set the keys of a file in a scope",
+		Long: `Set the keys of a YAML, JSON, .env, .properties, TOML or INI file in a scope,
+and keep its others. The file is stored in one revision, or not at all.
+
+Nested maps become dotted keys, lists stay whole, and ${...} stays text. A
+document for a Spring profile goes to the scope plus env=PROFILE.
+
+--secrets moves each value that looks like a credential into a secret of its
+own, and leaves a reference. Importing the same file again changes nothing, even
+after such a secret has been rotated. No value is ever printed.`,
+		Example: `  keywell config import application.yml --scope global --secrets app
+  keywell config import .env --scope env=dev,service=billing --dry-run
+  sops -d prod.yaml | keywell config import - --format yaml --scope env=prod --secrets app`,
+		Args: command.Takes("FILE"),
+		ValidArgsFunction: command.FirstArgument(func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+			return nil, cobra.ShellCompDirectiveDefault
+		}),
+	}
+	scope, format := scopeFlag(cmd), command.FormatFlag(cmd)
+	encoding := encodingFlag(cmd)
+	secrets := cmd.Flags().String("secrets", "", "move credentials into secrets under `PATH`")
+	command.NotEmpty(cmd, "secrets")
+	reason := cmd.Flags().String("reason", "", "`TEXT` for the history and the audit log (default: the file's name)")
+	dryRun := cmd.Flags().Bool("dry-run", false, "show the changes, and store nothing")
+	var draft, force bool
+	draftFlag(cmd, &draft)
+	forceFlag(cmd, &force)
+	cmd.PreRun = func(*cobra.Command, []string) { cli.Tenant = scope.Tenant }
+
+	return cli.Remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		documents, err := readEncoded(cli, args[0], *format, *encoding)
+		if err != nil {
+			return err
+		}
+		file := command.InputName(args[0])
+		plan := &importPlan{c: c, draft: draft, force: force, reason: cmp.Or(*reason, "import of "+command.Visible(filepath.Base(file)))}
+		if plan.bundles, err = fileformat.Place(*scope, documents); err != nil {
+			return command.Advise(fmt.Errorf("%s: %w", file, err),
+				"Nothing was stored. Leave env out of --scope, and each profile goes to its own.")
+		}
+		if *secrets != "" {
+			if err := plan.moveCredentials(ctx, *secrets); err != nil {
+				return err
+			}
+		}
+		result, err := plan.run(ctx, *dryRun)
+		if command.IsRefusal(err) {
+			err = fmt.Errorf("nothing of %s was stored: %w", file, err)
+		}
+		if err != nil {
+			return err
+		}
+		warnOfViolations(cli, result.Violations)
+		warnOfClearCredentials(cli, plan, result)
+		return printImport(cli, result)
+	})
+}
+
+// encodingFlag adds --encoding, for a file whose bytes do not tell.
+func encodingFlag(cmd *cobra.Command) *fileformat.Encoding {
+	names := []string{"windows-1252", "windows-1251", "windows-1250", "latin1", "gbk", "shift_jis", "euc-kr"}
+	encoding := new(fileformat.Encoding)
+	cmd.Flags().Func("encoding", "the `NAME` of the file's code page, such as windows-1251 (default: UTF-8 or UTF-16)",
+		func(text string) (err error) {
+			*encoding, err = fileformat.ParseEncoding(text)
+			return err
+		})
+	command.CompleteFlag(cmd, "encoding", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
+	return encoding
+}
+
+// readEncoded is readDocuments for a command that has --encoding.
+func readEncoded(cli *command.CLI, name string, format fileformat.Format, encoding fileformat.Encoding) ([]fileformat.Document, error) {
+	data, format, err := cli.ReadFormatted(name, format)
+	if err != nil {
+		return nil, err
+	}
+	documents, err := fileformat.ParseEncoded(command.InputName(name), format, encoding, data)
+	if encoding != (fileformat.Encoding{}) || !fileformat.InCodePage(data) {
+		return documents, err
+	}
+	if err != nil {
+		return nil, command.Advise(err,
+			"If you know the file's code page, name it: --encoding windows-1252, windows-1251, latin1 and so on.")
+	}
+	cli.Notef("warning: %s is not UTF-8, so it is read as Latin-1, as Java does: if it has another code page, name that with --encoding",
+		command.InputName(name))
+	return documents, nil
+}
+
+// importPlan is the change that a file asks for.
+type importPlan struct {
+	c       *client.Client
+	reason  string
+	bundles []fileformat.Bundle
+	// draft and force are those of [api.ChangeSet].
+	draft, force bool
+	// puts are the writes that moved needs.
+	moved []movedValue
+	puts  []api.PutSecret
+}
+
+func (p *importPlan) run(ctx context.Context, dryRun bool) (importResult, error) {
+	result := importResult{DryRun: dryRun, Secrets: append([]movedValue{}, p.moved...)}
+	set := api.ChangeSet{Secrets: p.puts, Reason: p.reason, Draft: p.draft, Force: p.force}
+	for _, b := range p.bundles {
+		set.Bundles = append(set.Bundles, api.BundleChange{Scope: b.Scope.String(), Items: b.Items})
+	}
+	if p.draft && len(p.puts) > 0 {
+		return result, command.Advise(errors.New("the import writes secrets, which cannot be drafts"),
+			"Nothing was stored. Store them with `keywell secret put`, and put kvref:// references in the file.")
+	}
+	apply := p.c.Apply
+	if dryRun {
+		apply = p.c.Plan
+	}
+	written, err := apply(ctx, set)
+	if err != nil {
+		return result, err
+	}
+	result.Revision = written.Revision
+	for _, bundle := range written.Bundles {
+		result.add(bundle)
+	}
+	return result, nil
+}

@@ -1,0 +1,132 @@
+package configcmd
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/base/fileformat"
+	"github.com/keywell-project/keywell/internal/cli/command"
+)
+
+// importResult names keys and never values, for any value that a file sets or
+// replaces may be a credential.
+type importResult struct {
+	DryRun   bool             `json:"dryRun"`
+	Revision int64            `json:"revision"`
+	Bundles  []importedBundle `json:"bundles"`
+	Secrets  []movedValue     `json:"secrets"`
+	// Violations are warnings.
+	Violations []api.Violation `json:"violations,omitempty"`
+
+	// exposed are the keys that became references, and whose old values stay
+	// in their bundles' history.
+	exposed []string
+}
+
+type importedBundle struct {
+	Scope   string   `json:"scope"`
+	Version int      `json:"version"`
+	Added   []string `json:"added"`
+	Changed []string `json:"changed"`
+	Draft   bool     `json:"draft,omitzero"`
+}
+
+func (r *importResult) add(written api.BundleWritten) {
+	bundle := importedBundle{written.BundleID, written.Version, []string{}, []string{}, written.State == api.BundleDraft}
+	r.Violations = append(r.Violations, written.Violations...)
+	for _, change := range written.Changes {
+		if change.Before == nil {
+			bundle.Added = append(bundle.Added, change.Key)
+			continue
+		}
+		bundle.Changed = append(bundle.Changed, change.Key)
+		if change.After.Type == api.TypeReference && fileformat.HoldsCredential(change.Key, change.Before.Value) {
+			r.exposed = append(r.exposed, change.Key)
+		}
+	}
+	r.Bundles = append(r.Bundles, bundle)
+}
+
+func (r *importResult) changesNothing() bool {
+	return !slices.ContainsFunc(r.Bundles, func(b importedBundle) bool { return len(b.Added)+len(b.Changed) > 0 }) &&
+		!slices.ContainsFunc(r.Secrets, func(m movedValue) bool { return m.Status == moveCreated || m.Status == moveUpdated })
+}
+
+func warnOfClearCredentials(cli *command.CLI, plan *importPlan, result importResult) {
+	var keys []string
+	for _, b := range plan.bundles {
+		for _, item := range b.Items {
+			if fileformat.BelongsInSecret(item) && !slices.Contains(keys, item.Key) {
+				keys = append(keys, item.Key)
+			}
+		}
+	}
+	if len(keys) > 0 {
+		cli.Notef("warning: these keys look like credentials, and --secrets PATH would move them into secrets: %s",
+			strings.Join(keys, ", "))
+	}
+	if len(result.exposed) > 0 {
+		cli.Notef("warning: the earlier values of these keys stay in the history of their scope, so rotate them: %s",
+			strings.Join(result.exposed, ", "))
+	}
+}
+
+func printImport(cli *command.CLI, result importResult) error {
+	settings, err := cli.ClientSettings()
+	if err != nil {
+		return err
+	}
+	put := "keywell secret put"
+	if settings.Tenant != "" {
+		put += " --tenant " + settings.Tenant
+	}
+	return cli.Print(result, func(t *command.Table) {
+		if result.DryRun {
+			showImportedKeys(t, result.Bundles)
+		} else {
+			t.Row("SCOPE", "VERSION", "ADDED", "CHANGED")
+			for _, b := range result.Bundles {
+				t.Row(b.Scope, b.Version, len(b.Added), len(b.Changed))
+			}
+		}
+		showMovedValues(t, result.Secrets, put)
+		t.Linef("")
+		switch {
+		case result.DryRun:
+			t.Linef("Dry run: nothing was stored.")
+		case result.changesNothing():
+			t.Linef("Nothing to change.")
+		case slices.ContainsFunc(result.Bundles, func(b importedBundle) bool { return b.Draft }):
+			t.Linef(storedAsDrafts)
+		default:
+			t.Linef("Stored as revision %d.", result.Revision)
+		}
+	})
+}
+
+func showImportedKeys(t *command.Table, bundles []importedBundle) {
+	for _, b := range bundles {
+		t.Linef("%s: %s", b.Scope, command.Count(len(b.Added)+len(b.Changed), "change"))
+		for _, key := range b.Added {
+			t.Linef("%s %s", markAdded, key)
+		}
+		for _, key := range b.Changed {
+			t.Linef("%s %s", markChanged, key)
+		}
+	}
+}
+
+func showMovedValues(t *command.Table, moved []movedValue, put string) {
+	if len(moved) == 0 {
+		return
+	}
+	t.Linef("")
+	t.Row("SCOPE", "KEY", "SECRET", "ROTATE WITH")
+	for _, m := range moved {
+		t.Row(m.Scope, m.Key, m.Status, put+" "+m.Path+" "+movedField+"=-")
+	}
+	if slices.ContainsFunc(moved, func(m movedValue) bool { return m.Status == moveKept }) {
+		t.Linef("A secret that is kept was rotated or deleted since its import, so the file's value is not used.")
+	}
+}

@@ -1,0 +1,114 @@
+package configcmd
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/client"
+	"github.com/keywell-project/keywell/internal/cli/command"
+)
+
+func Resolve(cli *command.CLI) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "resolve",
+		Short: "Print the configuration that a service gets",
+		Long: `Print the configuration that applies to an environment, a service and so on:
+for each key, the value of the highest-ranking scope that matches.
+
+References to secrets stay references unless --secrets is given.`,
+		Example: `  keywell resolve --env prod --service billing
+  keywell resolve --env prod --prefix db. -o json
+  keywell resolve --env prod --service billing --at 03:12
+  keywell resolve --env dev --secrets -o env > .env`,
+		Args: command.Takes(),
+	}
+	query, at := command.QueryFlags(cmd), momentFlag(cmd, "at", "what was served at")
+	secrets := cmd.Flags().Bool("secrets", false, "print the values of secrets in place of references")
+	command.OutputFlag(cmd, command.OutputTable, command.OutputJSON, "yaml", "env", "shell", "properties", "toml", "ini")
+	return cli.Remote(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		if *secrets && *at != "" {
+			return command.Usagef("--secrets cannot go with --at: `keywell secret get --version` reads an older value")
+		}
+		result, err := c.Resolve(ctx, *query, client.ResolveOptions{Secrets: *secrets, At: *at})
+		if err != nil {
+			return adviseOnMoment(err, *at)
+		}
+		for _, warning := range result.Warnings {
+			cli.Notef("warning: %s", warning)
+		}
+		if len(result.Withheld) > 0 {
+			cli.Notef("warning: your token may not read the secrets of these keys, so they stay references: %s",
+				strings.Join(result.Withheld, ", "))
+		}
+		if cli.Output != command.OutputTable && cli.Output != command.OutputJSON {
+			return printFile(cli, result.Data)
+		}
+		return cli.Print(result.Data, func(t *command.Table) { t.Values("KEY", result.Data) })
+	})
+}
+
+// explanation is the result of explain. Its trace has the winner first.
+type explanation struct {
+	Key      string           `json:"key"`
+	Revision int64            `json:"revision"`
+	Trace    []api.TraceEntry `json:"trace"`
+}
+
+func Explain(cli *command.CLI) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "explain KEY",
+		Short: "Show where a key's value comes from, and what it overrode",
+		Long: `Show the value that a key resolves to, and every value that it overrode.
+
+The scope with the highest sum of weights wins: env 1, edition 2, tenant 4,
+service 8, tag 16, instance 32. Between equals, more tags win, then the later
+change. A value that breaks a rule is passed over, and a rule's default comes
+after every bundle.`,
+		Example: `  keywell explain db.pool --env prod --service billing
+  keywell explain db.pool --env prod --at "2h ago"`,
+		Args: command.Takes("KEY"),
+	}
+	query, at := command.QueryFlags(cmd), momentFlag(cmd, "at", "what was served at")
+	return cli.Remote(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		key := args[0]
+		if strings.HasPrefix(key, query.Prefix) {
+			query.Prefix = key // the trace of other keys is of no use
+		}
+		result, err := c.Resolve(ctx, *query, client.ResolveOptions{Trace: true, At: *at})
+		if err != nil {
+			return adviseOnMoment(err, *at)
+		}
+		trace := result.Trace[key]
+		if len(trace) == 0 {
+			return command.Advise(fmt.Errorf("no scope that matches has the key %s", key),
+				"`keywell resolve` shows the keys that apply. A flag such as --env or --service brings in more scopes.")
+		}
+		return cli.Print(explanation{key, result.Revision, trace}, func(t *command.Table) { showTrace(t, trace) })
+	})
+}
+
+func showTrace(t *command.Table, trace []api.TraceEntry) {
+	rows := [][]any{{"STATUS", "SCOPE", "VERSION", "VALUE", "WHY"}}
+	for i, entry := range trace {
+		status, version, why := "overridden", strconv.Itoa(entry.Version), ""
+		if i == 0 {
+			status = "wins"
+		}
+		if entry.DefaultOf != "" {
+			version, why = "", "the default of the rule "+entry.DefaultOf
+		}
+		if entry.PassedOver != "" {
+			status, why = "passed over", entry.PassedOver
+		}
+		rows = append(rows, []any{status, entry.Scope, version, entry.Value, why})
+	}
+	t.RowsWithNotes(rows)
+	if trace[0].PassedOver != "" {
+		t.Linef("No value is served.")
+	}
+}
