@@ -202,6 +202,9 @@ func (s *Settings) completeListener() error {
 	return nil
 }
 
+// Check reports why a node would refuse to start with these settings.
+func (s Settings) Check() error { return s.complete() }
+
 // complete checks the settings and fills in their defaults.
 func (s *Settings) complete() error {
 	s.Listen = cmp.Or(s.Listen, DefaultListen)

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/keywell-project/keywell/internal/cli/command"
-	"github.com/keywell-project/keywell/internal/server"
+	"github.com/keywell-project/keywell/internal/cli/doctor"
 )
 
 func Doctor(cli *command.CLI) *cobra.Command {
@@ -27,7 +27,7 @@ server may be running. The status is 1 if a check has failed.`,
 		if err != nil {
 			return err
 		}
-		findings := server.Diagnose(cmd.Context(), settings)
+		findings := doctor.Diagnose(cmd.Context(), settings)
 		err = cli.Print(map[string]any{"findings": findings}, func(t *command.Table) {
 			t.Row("CHECK", "VERDICT", "DETAIL")
 			for _, f := range findings {
@@ -37,7 +37,7 @@ server may be running. The status is 1 if a check has failed.`,
 				}
 			}
 		})
-		if err == nil && slices.ContainsFunc(findings, func(f server.Finding) bool { return f.Verdict == server.Failed }) {
+		if err == nil && slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Verdict == doctor.Failed }) {
 			return command.ExitStatus(1)
 		}
 		return err

@@ -1,4 +1,4 @@
-package server_test
+package cli_test
 
 import (
 	"fmt"
@@ -7,17 +7,18 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/keywell-project/keywell/internal/cli/doctor"
 	"github.com/keywell-project/keywell/internal/server"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 // troubles lists the checks that are not OK, and fails the test if one lacks a fix or quotes a password.
 func troubles(t *testing.T, settings server.Settings) (list []string) {
-	for _, f := range server.Diagnose(t.Context(), settings) {
-		if f.Verdict != server.OK {
+	for _, f := range doctor.Diagnose(t.Context(), settings) {
+		if f.Verdict != doctor.OK {
 			list = append(list, fmt.Sprint(f.Check, " ", f.Verdict))
 		}
-		if (f.Fix == "") != (f.Verdict == server.OK) || strings.Contains(f.Detail, "hunter2") {
+		if (f.Fix == "") != (f.Verdict == doctor.OK) || strings.Contains(f.Detail, "hunter2") {
 			t.Errorf("got %+v", f)
 		}
 	}

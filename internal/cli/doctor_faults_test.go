@@ -1,6 +1,6 @@
 //go:build integration
 
-package server_test
+package cli_test
 
 import (
 	"crypto/x509"
@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/keywell-project/keywell/api"
+	"github.com/keywell-project/keywell/internal/cli/doctor"
 	"github.com/keywell-project/keywell/internal/core/authn"
 	"github.com/keywell-project/keywell/internal/core/seal"
 	"github.com/keywell-project/keywell/internal/external/publish"
@@ -31,7 +32,7 @@ func TestTheDoctorFindsEachFaultAndNothingElse(t *testing.T) {
 	healthy := s.Settings
 	healthy.Redis, healthy.TLS, healthy.Vaults = "redis://"+daemontest.Redis(t), certificate(-time.Hour,
 		time.Hour), []secret.VaultSettings{{Settings: corp.Settings}}
-	WantJSON(t, []any{len(server.Diagnose(t.Context(), healthy)), troubles(t, healthy)}, `[9,null]`)
+	WantJSON(t, []any{len(doctor.Diagnose(t.Context(), healthy)), troubles(t, healthy)}, `[9,null]`)
 
 	closed, pooled := daemontest.FreeAddr(t), strings.Replace(db.URL, db.Addr, db.PgBouncer(), 1)
 	for want, spoil := range map[string]func(*server.Settings){
