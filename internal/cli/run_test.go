@@ -29,8 +29,10 @@ func TestRunKeepsItsCredentialsFromTheChild(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)
 	u := adminOf(t, s)
-	for _, name := range []string{"KEYWELL_TOKEN_FILE", "KEYWELL_ADMIN_TOKEN", "KEYWELL_ROOT_KEY", "KEYWELL_ROOT_KEY_FILE", "RUNTIMEDB_SECRET_KEY",
-		"KEYWELL_OAUTH_CLIENT_SECRET", "KEYWELL_OAUTH_CLIENT_SECRET_FILE", "KEYWELL_CACHE_KEY"} {
+	for _, name := range []string{
+		"KEYWELL_TOKEN_FILE", "KEYWELL_ADMIN_TOKEN", "KEYWELL_ROOT_KEY", "KEYWELL_ROOT_KEY_FILE", "RUNTIMEDB_SECRET_KEY",
+		"KEYWELL_OAUTH_CLIENT_SECRET", "KEYWELL_OAUTH_CLIENT_SECRET_FILE", "KEYWELL_CACHE_KEY",
+	} {
 		u = u.with(name + "=" + s.Settings.AdminToken)
 	}
 	for line := range strings.Lines(u.succeeds("run", "env")) {

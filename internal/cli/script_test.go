@@ -21,13 +21,17 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/client"
 	"github.com/keywell-project/keywell/internal/cli"
+	"github.com/keywell-project/keywell/internal/cli/agentcmd"
 	"github.com/keywell-project/keywell/internal/server"
 	"github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
-// TestMain puts this test binary on the PATH as keywell.
+// TestMain puts this test binary on the PATH as keywell and as keywell-agent.
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"keywell": func() { os.Exit(cli.Main(os.Args[1:])) }})
+	testscript.Main(m, map[string]func(){
+		"keywell":       func() { os.Exit(cli.Main(os.Args[1:])) },
+		"keywell-agent": func() { os.Exit(agentcmd.Main(os.Args[1:])) },
+	})
 }
 
 // TestScripts gives each script a home and a server of its own, as its admin.

@@ -82,6 +82,7 @@ func TestCommandsWorkWithEachKindOfWorkloadIdentity(t *testing.T) {
 	} {
 		workload := u.with("KEYWELL_CA_FILE="+ca.CertFile, "KEYWELL_SERVER_ID=spiffe://example.org/keywell").with(c.credentials...)
 		wantMatch(t, workload.succeeds("whoami"), `^Subject +`+c.subject+`$`)
+		wantMatch(t, workload.agent().succeeds("run", "env"), `^password=one$`)
 		child := workload.succeeds("run", "env")
 		wantMatch(t, child, `^password=one$`)
 		for _, variable := range c.credentials {

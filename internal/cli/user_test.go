@@ -21,12 +21,13 @@ const hangLimit = 2 * time.Minute
 
 // user runs keywell from one home, for the tests that a script cannot express.
 type user struct {
-	t   *testing.T
-	env []string
+	t       *testing.T
+	program string
+	env     []string
 }
 
 func newUser(t *testing.T, env ...string) user {
-	return user{t, servertest.Environ(t)}.with(env...)
+	return user{t, "keywell", servertest.Environ(t)}.with(env...)
 }
 
 func adminOf(t *testing.T, s *servertest.Server) user {
@@ -34,13 +35,16 @@ func adminOf(t *testing.T, s *servertest.Server) user {
 }
 
 func (u user) with(env ...string) user {
-	return user{u.t, slices.Concat(u.env, env)}
+	return user{u.t, u.program, slices.Concat(u.env, env)}
 }
+
+// agent is the same user, running keywell-agent.
+func (u user) agent() user { return user{u.t, "keywell-agent", u.env} }
 
 func (u user) command(args []string) *exec.Cmd {
 	ctx, cancel := context.WithTimeout(u.t.Context(), hangLimit)
 	u.t.Cleanup(cancel)
-	cmd := exec.CommandContext(ctx, "keywell", args...)
+	cmd := exec.CommandContext(ctx, u.program, args...)
 	cmd.Env = u.env
 	return cmd
 }

@@ -77,13 +77,26 @@ func TestTheLinuxArchiveRunsTheREADMEsExample(t *testing.T) {
 	run(t, clone, env, `PATH="$SYFT_DIR:$PATH" make dist PLATFORMS=linux/`+runtime.GOARCH)
 
 	dist, name := filepath.Join(clone, "dist"), "keywell_"+tag+"_linux_"+runtime.GOARCH
-	if got, want := run(t, dist, env, "LC_ALL=C sha256sum --check SHA256SUMS"), name+".spdx.json: OK\n"+name+".tar.gz: OK"; got != want {
+	agentName := strings.Replace(name, "keywell", "keywell-agent", 1)
+	want := name + ".spdx.json: OK\n" + name + ".tar.gz: OK\n" + agentName + ".spdx.json: OK\n" + agentName + ".tar.gz: OK"
+	if got := run(t, dist, env, "LC_ALL=C sha256sum --check SHA256SUMS"); got != want {
 		t.Errorf("the checksums give %q", got)
 	}
 	run(t, dist, env, "tar -xzf "+name+".tar.gz && cmp "+name+"/LICENSE ../LICENSE")
 	program := filepath.Join(dist, name, "keywell")
 	wantStatic(t, program)
 	wantEveryModule(t, filepath.Join(dist, name+".spdx.json"), program)
+
+	run(t, dist, env, "tar -xzf "+agentName+".tar.gz && cmp "+agentName+"/LICENSE ../LICENSE")
+	agent := filepath.Join(dist, agentName, "keywell-agent")
+	wantStatic(t, agent)
+	wantEveryModule(t, filepath.Join(dist, agentName+".spdx.json"), agent)
+	if size := Must(os.Stat(agent)).Size(); size > 20_000_000 {
+		t.Errorf("keywell-agent has %d bytes, which is over 20 MB", size)
+	}
+	if got := run(t, dist, env, agentName+"/keywell-agent version"); !strings.HasPrefix(got, "keywell-agent "+tag+" (") {
+		t.Errorf("the agent of %s says %q", tag, got)
+	}
 
 	run(t, dist, env, "mv "+name+`/keywell "$GOBIN"`)
 	useInstalled(t, clone, env)
