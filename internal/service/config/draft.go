@@ -78,9 +78,8 @@ func findDraft(ctx context.Context, r store.Reader, id string, number int) (*sto
 	if err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(drafts, func(v store.BundleVersion) bool {
-		return v.Version == number || number == 0 && len(drafts) == 1
-	}); i >= 0 {
+	meant := func(v store.BundleVersion) bool { return v.Version == number || number == 0 && len(drafts) == 1 }
+	if i := slices.IndexFunc(drafts, meant); i >= 0 {
 		return &drafts[i], nil
 	}
 	switch {

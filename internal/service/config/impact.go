@@ -78,9 +78,8 @@ func (r *planSet) newImpactSearch() (*impactSearch, error) {
 	}
 	keys := slices.Collect(maps.Keys(changed))
 	for rule := range r.snap.Rules() {
-		if tenant := rule.Selectors.Tenant; r.concerns(tenant) && slices.ContainsFunc(keys, func(key string) bool {
-			return syntax.Match(rule.Key, key)
-		}) {
+		governs := func(key string) bool { return syntax.Match(rule.Key, key) }
+		if tenant := rule.Selectors.Tenant; r.concerns(tenant) && slices.ContainsFunc(keys, governs) {
 			s.rules[tenant] = append(s.rules[tenant], rule)
 			s.know(rule.Selectors, true)
 			if cond := rules.Condition(rule); cond != nil {
@@ -117,9 +116,8 @@ func (s *impactSearch) findShadows(c *access.Caller, impact *api.Impact) {
 				l = plans[i].layer()
 			}
 			visible, err := c.MayInspect(l.Scope)
-			if keys := slices.DeleteFunc(s.shadowed(plans, l), func(key string) bool {
-				return !visible.Has(key)
-			}); err == nil && len(keys) > 0 {
+			keys := slices.DeleteFunc(s.shadowed(plans, l), func(key string) bool { return !visible.Has(key) })
+			if err == nil && len(keys) > 0 {
 				impact.ShadowCount++
 				if len(impact.ShadowedBy) < maxShadows {
 					impact.ShadowedBy = append(impact.ShadowedBy, api.Shadow{Scope: l.ID, Keys: keys})

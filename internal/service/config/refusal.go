@@ -29,9 +29,10 @@ func (r *planSet) refusal(a *access.Action) error {
 			refusal.Conflicts = append(refusal.Conflicts, p.conflicts...)
 		}
 	}
-	if slices.ContainsFunc(refusal.Violations, func(v api.Violation) bool {
+	denies := func(v api.Violation) bool {
 		return rules.IsError(v) && (v.Kind == api.ViolationLocked || v.Kind == api.ViolationForbidden)
-	}) {
+	}
+	if slices.ContainsFunc(refusal.Violations, denies) {
 		refusal.Code = api.CodeDenied
 	}
 	for _, p := range r.plans {
@@ -41,9 +42,8 @@ func (r *planSet) refusal(a *access.Action) error {
 		}
 	}
 	for _, p := range r.plans {
-		if own := slices.DeleteFunc(slices.Clone(p.conflicts), func(v api.Violation) bool {
-			return v.Scope != p.ID
-		}); len(own) > 0 && !p.Force {
+		own := slices.DeleteFunc(slices.Clone(p.conflicts), func(v api.Violation) bool { return v.Scope != p.ID })
+		if len(own) > 0 && !p.Force {
 			refusal.Code, refusal.CurrentVersion = api.CodeConflict, new(p.current.Version)
 			refusal.Message = rules.Summary(own) + ": a change of type needs force, from an admin"
 			return p.blame(a, refusal)

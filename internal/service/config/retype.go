@@ -63,8 +63,8 @@ func (r *planSet) findConflicts(c *access.Caller, p *plan) error {
 	for _, change := range p.changes {
 		if p.retypes(change) {
 			retyped[change.Key] = change
-			p.conflicts = append(p.conflicts, typeViolation(p.ID, change.Key, severity, "would change from %s to %s", change.Before.Type,
-				change.After.Type))
+			p.conflicts = append(p.conflicts,
+				typeViolation(p.ID, change.Key, severity, "would change from %s to %s", change.Before.Type, change.After.Type))
 		}
 	}
 	if len(retyped) == 0 {

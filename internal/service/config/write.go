@@ -53,27 +53,25 @@ func (s *Service) Delete(
 func (s *Service) Rollback(
 	ctx context.Context, c *access.Caller, req api.RollbackBundle, options bundle.Options,
 ) (api.BundleWritten, error) {
-	return s.write(ctx, c, req.BundleID, req.Reason, edit{
-		Options: options, action: actionRollback, event: changelog.ConfigRolledBack, draft: req.Draft, whole: true,
-	},
-		func(e *edit) error {
-			if req.TargetVersion < 1 {
-				return api.Errorf(api.CodeInvalid, "targetVersion must be 1 or more")
-			}
-			v, err := bundle.FindVersion(ctx, s.committer.DB.Reader, e.ID, req.TargetVersion)
-			if err != nil {
-				return err
-			}
-			if v.PublishedAt.IsZero() {
-				return api.Errorf(api.CodeInvalid,
-					"version %d of the bundle %s has never been published, so there is no going back to it", v.Version, e.ID)
-			}
-			e.Key = s.committer.State.KeyFor(ctx, e.Scope.Tenant, e.Key, v.Sealed)
-			target, err := s.bundles.Content(e.Target, v)
-			target = target.Unexpired(s.committer.Now())
-			e.next = func(bundle.Items) bundle.Items { return slices.Clone(target) }
+	rollback := edit{Options: options, action: actionRollback, event: changelog.ConfigRolledBack, draft: req.Draft, whole: true}
+	return s.write(ctx, c, req.BundleID, req.Reason, rollback, func(e *edit) error {
+		if req.TargetVersion < 1 {
+			return api.Errorf(api.CodeInvalid, "targetVersion must be 1 or more")
+		}
+		v, err := bundle.FindVersion(ctx, s.committer.DB.Reader, e.ID, req.TargetVersion)
+		if err != nil {
 			return err
-		})
+		}
+		if v.PublishedAt.IsZero() {
+			return api.Errorf(api.CodeInvalid,
+				"version %d of the bundle %s has never been published, so there is no going back to it", v.Version, e.ID)
+		}
+		e.Key = s.committer.State.KeyFor(ctx, e.Scope.Tenant, e.Key, v.Sealed)
+		target, err := s.bundles.Content(e.Target, v)
+		target = target.Unexpired(s.committer.Now())
+		e.next = func(bundle.Items) bundle.Items { return slices.Clone(target) }
+		return err
+	})
 }
 
 // write authorizes an edit, has prepare complete it, and commits it.

@@ -216,7 +216,7 @@ func (s Keys) status(ctx context.Context, r store.Reader, tenant string) (status
 	if err != nil {
 		return status, err
 	}
-	status = (api.KeyStatus{RootKey: root.ID(), Tenant: tenant})
+	status = api.KeyStatus{RootKey: root.ID(), Tenant: tenant}
 	if tenant == "" {
 		return status, nil
 	}

@@ -121,8 +121,8 @@ func (s *Service) Compare(ctx context.Context, c *access.Caller, tenant string, 
 		}
 	}
 	from, to := results[0], results[1]
-	changes := bundle.NewMasker(s.committer.State.Snapshot(), from.Scope, to.Scope).MaskChanges(bundle.Diff(from.merged.items(),
-		to.merged.items()))
+	masker := bundle.NewMasker(s.committer.State.Snapshot(), from.Scope, to.Scope)
+	changes := masker.MaskChanges(bundle.Diff(from.merged.items(), to.merged.items()))
 	return api.Compared{FromRevision: from.Revision, ToRevision: to.Revision, Changes: changes}, nil
 }
 

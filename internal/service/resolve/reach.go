@@ -87,8 +87,8 @@ func (r *Reach) Has(ctx context.Context, req *Request) (bool, error) {
 
 func (r *Reach) hasSecret(ref syntax.Reference, request syntax.Scope) bool {
 	tenant := ref.Tenant(request.Tenant)
-	was, is := r.before.snap.StagedVersion(tenant, ref.Path, request.Instance), r.after.snap.StagedVersion(tenant,
-		ref.Path, request.Instance)
+	was := r.before.snap.StagedVersion(tenant, ref.Path, request.Instance)
+	is := r.after.snap.StagedVersion(tenant, ref.Path, request.Instance)
 	return ref.Version == 0 && was != is || slices.ContainsFunc(r.secrets, func(e changelog.Event) bool {
 		return e.Tenant == tenant && e.Resource == ref.Path && (ref.Version == 0 || e.Version == 0 || e.Version == ref.Version)
 	})

@@ -118,8 +118,8 @@ func (s *Service) describe(ctx context.Context, c *access.Caller, snap *state.Sn
 	shown := r.Rollout
 	if r.State == api.RolloutRunning {
 		cohort, err := s.cohortOf(ctx, snap, r, time.Time{})
-		shown.Progress, shown.Waiting = new(s.consumers.Tally(c, cohort.members, r.Revision)), s.consumers.Tally(c, cohort.waiting,
-			r.Revision).Affected
+		shown.Progress = new(s.consumers.Tally(c, cohort.members, r.Revision))
+		shown.Waiting = s.consumers.Tally(c, cohort.waiting, r.Revision).Affected
 		return shown, err
 	}
 	for _, culprit := range r.Blamed {

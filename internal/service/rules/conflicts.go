@@ -63,8 +63,8 @@ func (s *Service) lacking(snap *state.Snapshot, rule *state.Rule, has func(*stat
 	suppliers := map[string][]syntax.Scope{} // by tenant, and all of them under anyOther
 	for _, l := range holders {
 		if l.Items.Find(rule.Key) != nil {
-			suppliers[l.Scope.Tenant], suppliers[AnyOther] = append(suppliers[l.Scope.Tenant],
-				l.Scope), append(suppliers[AnyOther], l.Scope)
+			suppliers[l.Scope.Tenant] = append(suppliers[l.Scope.Tenant], l.Scope)
+			suppliers[AnyOther] = append(suppliers[AnyOther], l.Scope)
 		}
 	}
 	for _, other := range Meeting(snap, rule.Selectors) {

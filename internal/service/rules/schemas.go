@@ -98,7 +98,7 @@ func (s *Service) putSchema(
 		return api.SchemaWritten{Schema: old.Schema}, nil
 	}
 	conflicts, err := s.schemaConflicts(snap, row.Tenant, name, schema)
-	written = (api.SchemaWritten{Schema: schema.Schema, Conflicts: visibleTo(c, conflicts)})
+	written = api.SchemaWritten{Schema: schema.Schema, Conflicts: visibleTo(c, conflicts)}
 	if err != nil {
 		return written, err
 	}

@@ -57,7 +57,7 @@ func (tr transition) run(ctx context.Context, c *access.Caller, tenant string, r
 		write := func(uses []references.Use) Write {
 			return func(ctx context.Context, ch *access.Change) error {
 				broken, err := tr.apply(ctx, ch, t, a.Version, uses)
-				done = (api.Committed{Revision: ch.Outcome()})
+				done = api.Committed{Revision: ch.Outcome()}
 				switch {
 				case err != nil:
 					return err

@@ -77,9 +77,8 @@ func (t target) describe(ctx context.Context, r store.Reader, secret *store.Secr
 		}
 		m.OldestVersion = m.Versions[0].Version
 	}
-	if slices.ContainsFunc(m.Versions, func(v api.VersionMetadata) bool {
-		return v.State == api.StateActive || v.State == api.StateDeleted
-	}) {
+	hasValue := func(v api.VersionMetadata) bool { return v.State == api.StateActive || v.State == api.StateDeleted }
+	if slices.ContainsFunc(m.Versions, hasValue) {
 		return m, nil
 	}
 

@@ -127,8 +127,8 @@ func (s *Service) Named(ctx context.Context, c *access.Caller, tenant, name stri
 		if held.version == nil {
 			return named, absent(name)
 		}
-		return api.NamedSecret{Name: name, CreatedAt: held.secret.CreatedAt, UpdatedAt: held.secret.UpdatedAt}, needReadable(held.secret,
-			held.version, s.committer.Now())
+		named = api.NamedSecret{Name: name, CreatedAt: held.secret.CreatedAt, UpdatedAt: held.secret.UpdatedAt}
+		return named, needReadable(held.secret, held.version, s.committer.Now())
 	})
 }
 

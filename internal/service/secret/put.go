@@ -1,11 +1,8 @@
 package secret
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"crypto/rand"
-	"encoding/binary"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
@@ -137,25 +134,6 @@ func commitPut[T any](
 }
 
 func asWritten(written api.SecretWritten, _ time.Time) api.SecretWritten { return written }
-
-// storedVault and shownVault turn the built-in vault's name into its stored
-// form, and back.
-func storedVault(name string) string {
-	if name == api.BuiltinVault {
-		return ""
-	}
-	return name
-}
-
-func shownVault(stored string) string { return cmp.Or(stored, api.BuiltinVault) }
-
-func (t target) mayUse(vault string) error {
-	if vault == "" && t.tenant.ForbidBuiltinVault {
-		return api.Errorf(api.CodeDenied, "the tenant %s may not use the built-in vault: name another, or move the secret to one",
-			t.tenant.ID)
-	}
-	return nil
-}
 
 // findOrMake returns the secret, or a new one in a vault that is not stored yet.
 func (s *Service) findOrMake(ctx context.Context, r store.Reader, t target, vault string, now time.Time) (*store.Secret, error) {
@@ -325,50 +303,6 @@ func (p *PreparedPut) takeEntry(ctx context.Context, ch *access.Change, vault st
 	return "", api.Errorf(api.CodeConflict, "the secret %s went to the vault %s meanwhile: try again", p.path, shownVault(vault))
 }
 
-// Rollback makes a new version with the values of an older one.
-func (s *Service) Rollback(ctx context.Context, c *access.Caller, tenant string, req api.RollbackSecret) (api.SecretWritten, error) {
-	return access.Do(c, "secret.rollback", req.Path, func(a *access.Action) (written api.SecretWritten, err error) {
-		t, err := authorize(ctx, c, a, api.PermWrite, tenant, req.Path)
-		if err != nil {
-			return written, err
-		}
-		if _, err := versionNumber(&req.Version); err != nil {
-			return written, err
-		}
-		if err := a.Recall(ctx); err != nil {
-			return written, err
-		}
-		var old *Held
-		err = s.committer.DB.Read(ctx, func(r store.Reader) (err error) {
-			old, err = HoldFrom(ctx, r, t.tenant.ID, t.path, req.Version)
-			return err
-		})
-		if err != nil {
-			return written, err
-		}
-		values, err := s.open(ctx, t.tenant, old)
-		if err != nil {
-			return written, err
-		}
-		put := &PreparedPut{Service: s, target: t, action: a.Name, req: api.PutSecret{Values: values, CAS: req.CAS}}
-		put.source = func(ctx context.Context, ch *access.Change, secret *store.Secret) error {
-			v, err := findVersion(ctx, ch.Reader, old.secret, req.Version)
-			if err != nil {
-				return err
-			}
-			if !bytes.Equal(secret.ID, old.secret.ID) {
-				return absent(t.path)
-			}
-			_, err = amend(t.tenant.Key, secret, func(terms *terms) error {
-				terms.allow(terms.hostsOf(req.Version), secret.LatestVersion+1)
-				return needReadable(secret, v, ch.Now)
-			})
-			return err
-		}
-		return commitPut(ctx, a, put, asWritten)
-	})
-}
-
 func checkCAS(secret *store.Secret, cas *int) error {
 	switch {
 	case cas == nil || *cas == secret.CurrentVersion:
@@ -380,19 +314,4 @@ func checkCAS(secret *store.Secret, cas *int) error {
 		secret.CurrentVersion)
 	conflict.CurrentVersion = new(secret.CurrentVersion)
 	return conflict
-}
-
-func checkMaxVersions(count *int) error {
-	if count != nil && (*count < 1 || *count > syntax.MaxKeptVersions) {
-		return api.Errorf(api.CodeInvalid, "maxVersions must be from 1 to %d", syntax.MaxKeptVersions)
-	}
-	return nil
-}
-
-// newID starts with the time, so that new secrets' rows lie together.
-func newID(now time.Time) []byte {
-	id := make([]byte, idSize)
-	binary.BigEndian.PutUint64(id, uint64(now.UnixMilli())<<16)
-	rand.Read(id[6:])
-	return id
 }

@@ -102,3 +102,10 @@ func NeedHost(path string, allowed []string, to syntax.Host) error {
 	}
 	return nil
 }
+
+func checkMaxVersions(count *int) error {
+	if count != nil && (*count < 1 || *count > syntax.MaxKeptVersions) {
+		return api.Errorf(api.CodeInvalid, "maxVersions must be from 1 to %d", syntax.MaxKeptVersions)
+	}
+	return nil
+}

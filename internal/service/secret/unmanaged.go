@@ -85,7 +85,8 @@ func (u *unmanaged) look(ctx context.Context, key entryKey, last *sighting) *sig
 		seen.state, seen.at, seen.sealed = "version "+got.Version+
 			got.Created, time.Now(), u.committer.State.Snapshot().SharedKey.Seal(got.Values, key.place())
 	case api.CodeOf(err) == api.CodeNotFound:
-		seen.state, seen.err = "absent", api.Errorf(api.CodeNotFound, "the vault %s has no entry %s", key.vault,
+		seen.state = "absent"
+		seen.err = api.Errorf(api.CodeNotFound, "the vault %s has no entry %s", key.vault,
 			strings.TrimSuffix(key.entry+"@"+key.version, "@"))
 	case last != nil:
 		seen.state, seen.at, seen.sealed = last.state, last.at, last.sealed

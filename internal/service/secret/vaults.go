@@ -2,6 +2,7 @@ package secret
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -133,4 +134,23 @@ func (s *Service) fetch(ctx context.Context, vaultName, entry string, hash []byt
 		return nil, err
 	}
 	return key.Open(sealed, place)
+}
+
+// storedVault and shownVault turn the built-in vault's name into its stored
+// form, and back.
+func storedVault(name string) string {
+	if name == api.BuiltinVault {
+		return ""
+	}
+	return name
+}
+
+func shownVault(stored string) string { return cmp.Or(stored, api.BuiltinVault) }
+
+func (t target) mayUse(vault string) error {
+	if vault == "" && t.tenant.ForbidBuiltinVault {
+		return api.Errorf(api.CodeDenied, "the tenant %s may not use the built-in vault: name another, or move the secret to one",
+			t.tenant.ID)
+	}
+	return nil
 }

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/rand"
 	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -219,4 +221,12 @@ func Reseal(ctx context.Context, tx *store.Tx, key *seal.Key, tenant string, aft
 
 func expirySubject(secret *store.Secret, version int) string {
 	return fmt.Sprintf("%x/%010d", secret.ID, version)
+}
+
+// newID starts with the time, so that new secrets' rows lie together.
+func newID(now time.Time) []byte {
+	id := make([]byte, idSize)
+	binary.BigEndian.PutUint64(id, uint64(now.UnixMilli())<<16)
+	rand.Read(id[6:])
+	return id
 }

@@ -99,7 +99,7 @@ func (h *Hub) subscribe(w *Stream, scope syntax.Scope, topics []topic) {
 func (h *Hub) notify(step state.Step) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.cause = (time.Time{})
+	h.cause = time.Time{}
 	if step.Reloaded {
 		h.wake(topic{}, syntax.Scope{})
 	}

@@ -113,8 +113,8 @@ func (cs *Consumers) survey(ctx context.Context, tenant string, keep func(*consu
 			}
 			s.State = c.stateAt(s.result.ETag)
 		} else if row.Connected {
-			s.GoneAt, s.cutOff, s.awaitedUntil = row.NodeUntil, true, slices.MaxFunc([]time.Time{row.NodeUntil, cs.startedAt},
-				time.Time.Compare).Add(ComeBack)
+			s.GoneAt, s.cutOff = row.NodeUntil, true
+			s.awaitedUntil = slices.MaxFunc([]time.Time{row.NodeUntil, cs.startedAt}, time.Time.Compare).Add(ComeBack)
 		} else {
 			s.GoneAt, s.awaitedUntil = row.SeenAt, row.SeenAt.Add(ComeBack)
 		}

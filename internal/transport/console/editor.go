@@ -112,9 +112,8 @@ func (v *visit) openEditor() (e *editor, err error) {
 }
 
 func (e *editor) stored(key string) *api.Item {
-	if i, found := slices.BinarySearchFunc(e.Bundle.Items, key, func(it api.Item, key string) int {
-		return cmp.Compare(it.Key, key)
-	}); found {
+	i, found := slices.BinarySearchFunc(e.Bundle.Items, key, func(it api.Item, key string) int { return cmp.Compare(it.Key, key) })
+	if found {
 		return &e.Bundle.Items[i]
 	}
 	return nil

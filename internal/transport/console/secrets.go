@@ -47,9 +47,10 @@ func (v *visit) secrets() error {
 	d.Crumbs, d.MayWrite = crumbs(d.Tenant, d.Folder), slices.ContainsFunc(v.c.Policies(), writesSecrets)
 	d.Tenants = v.Bundles.Selectors(v.c, maxChoices).Tenants
 	var err error
-	if req := (api.ListSecrets{
+	req := api.ListSecrets{
 		Prefix: d.Folder, Contains: v.param("q"), ExpiresWithin: v.param("expires"), After: v.param("after"), Limit: pageSize,
-	}); req.Contains+req.ExpiresWithin != "" {
+	}
+	if req.Contains+req.ExpiresWithin != "" {
 		var list api.SecretList
 		list, err = v.Secrets.List(v.ctx, v.c, d.Tenant, req)
 		for _, s := range list.Secrets {
@@ -97,8 +98,9 @@ func (v *visit) secret() error {
 	}
 	slices.Reverse(d.Versions)
 	d.Crumbs = crumbs(d.Tenant, d.Path)
-	d.MayRead, d.MayWrite, d.MayDelete = v.c.Holds(api.PermRead, d.Tenant, d.Path), v.c.Holds(api.PermWrite, d.Tenant,
-		d.Path), v.c.Holds(api.PermDelete, d.Tenant, d.Path)
+	d.MayRead = v.c.Holds(api.PermRead, d.Tenant, d.Path)
+	d.MayWrite = v.c.Holds(api.PermWrite, d.Tenant, d.Path)
+	d.MayDelete = v.c.Holds(api.PermDelete, d.Tenant, d.Path)
 	return v.render("secret", d.Path, d)
 }
 
