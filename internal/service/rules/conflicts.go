@@ -60,7 +60,7 @@ func (s *Service) ruleConflicts(ctx context.Context, snap *state.Snapshot, rule 
 // gets its key with.
 func (s *Service) lacking(snap *state.Snapshot, rule *state.Rule, has func(*state.Bundle) bool) (conflicts []api.Violation, err error) {
 	holders, err := s.bundles.Search(snap, has)
-	suppliers := map[string][]syntax.Scope{} // by tenant, and all of them under anyOther
+	suppliers := map[string][]syntax.Scope{} // by tenant, and all of them under AnyOther
 	for _, l := range holders {
 		if l.Items.Find(rule.Key) != nil {
 			suppliers[l.Scope.Tenant] = append(suppliers[l.Scope.Tenant], l.Scope)

@@ -112,7 +112,7 @@ func (r *registry) seal(part, id string, content any) []byte {
 	return r.committer.State.Snapshot().SharedKey.Seal(plain, seal.At(part, 0, id))
 }
 
-// note returns a consumer's news, and has them written soon. The caller holds mu.
+// note returns what is to be written of a consumer, and has that written soon. The caller holds mu.
 func (r *registry) note(id string) *pendingWrite {
 	if r.pending[id] == nil {
 		r.pending[id] = new(pendingWrite)

@@ -7,7 +7,7 @@ import (
 	"github.com/keywell-project/keywell/internal/core/store"
 )
 
-// flush returns once the database has the news so far, or has failed to take them.
+// flush returns once the database has what is pending so far, or has failed to take it.
 func (r *registry) flush(ctx context.Context) {
 	r.mu.Lock()
 	written := r.written
@@ -22,7 +22,7 @@ func (r *registry) flush(ctx context.Context) {
 	}
 }
 
-// run writes the news and keeps the node's lease, until ctx ends and once more.
+// run writes what is pending and keeps the node's lease, until ctx ends and once more.
 func (r *registry) run(ctx context.Context) {
 	renew := time.NewTicker(renewEvery)
 	defer renew.Stop()
@@ -89,7 +89,7 @@ func (n *pendingWrite) store(tx *store.Tx, id, node string) {
 	}
 }
 
-// putBack keeps news that could not be written, under those that have come since.
+// putBack keeps what could not be written, under what has come since.
 func (r *registry) putBack(batch map[string]*pendingWrite) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
