@@ -95,8 +95,8 @@ const selectAuditBlocks = `SELECT node, sequence, first_at, last_at, bloom, hash
 
 // InsertAuditBlock adds a block.
 func (tx *Tx) InsertAuditBlock(b AuditBlock) {
-	tx.exec(
-		`INSERT INTO audit_blocks (node, sequence, first_at, last_at, hash, receipt, bloom, records) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
+	tx.exec(`INSERT INTO audit_blocks (node, sequence, first_at, last_at, hash, receipt, bloom, records)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
 		b.Node, b.Sequence, micros(b.FirstAt), micros(b.LastAt), b.Hash, notNull(b.Receipt), notNull(b.Bloom), notNull(b.Records))
 }
 

@@ -28,7 +28,8 @@ func (v *BundleVersion) columns() []any {
 const (
 	selectBundleVersion = `SELECT v.scope, v.version, v.etag, v.deleted, v.revision, v.created_at, v.created_by, v.author, v.reason,
 		v.base, v.published_at, v.published_by,
-		CASE WHEN v.draft = 1 THEN 'draft' WHEN v.draft = 2 THEN 'staged' WHEN v.version = b.current_version THEN 'published' ELSE 'deprecated' END, v.outline`
+		CASE WHEN v.draft = 1 THEN 'draft' WHEN v.draft = 2 THEN 'staged'
+			WHEN v.version = b.current_version THEN 'published' ELSE 'deprecated' END, v.outline`
 	fromBundleVersions  = ` FROM bundles b JOIN bundle_versions v ON v.scope = b.scope`
 	selectCurrentBundle = selectBundleVersion + `, v.sealed_items` + fromBundleVersions + ` AND v.version = b.current_version`
 )
@@ -91,21 +92,22 @@ func (r Reader) LatestBundleVersion(ctx context.Context, scope string) (int, err
 // it is a draft or staged, it becomes the current one.
 func (tx *Tx) SaveBundleVersion(tenant string, v WholeBundleVersion) {
 	draft := map[api.BundleState]int64{api.BundleDraft: 1, api.BundleStaged: 2}[v.State]
-	tx.exec(
-		`INSERT INTO bundle_versions (scope, version, etag, deleted, draft, base, revision, created_at, created_by, author, published_at, published_by, reason, outline, sealed_keys, sealed_items)
+	tx.exec(`INSERT INTO bundle_versions (scope, version, etag, deleted, draft, base, revision, created_at, created_by, author,
+			published_at, published_by, reason, outline, sealed_keys, sealed_items)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)
 		ON CONFLICT (scope, version) DO UPDATE SET etag = excluded.etag, draft = excluded.draft, revision = excluded.revision,
-		published_at = excluded.published_at, published_by = excluded.published_by, sealed_keys = excluded.sealed_keys, sealed_items = excluded.sealed_items`,
+			published_at = excluded.published_at, published_by = excluded.published_by,
+			sealed_keys = excluded.sealed_keys, sealed_items = excluded.sealed_items`,
 		v.BundleID, v.Version, v.ETag, bit(v.Deleted), draft, v.Base, v.Revision, micros(v.CreatedAt), v.CreatedBy, v.Author,
 		micros(v.PublishedAt), v.PublishedBy, v.Reason, v.KeyIndex, v.SealedKeys, v.Sealed)
 	if draft != 0 {
-		tx.exec(
-			`INSERT INTO bundles (scope, tenant, current_version, revision, kept_from) VALUES ($1, $2, 0, 0, 0) ON CONFLICT (scope) DO NOTHING`, v.BundleID, tenant)
+		tx.exec(`INSERT INTO bundles (scope, tenant, current_version, revision, kept_from) VALUES ($1, $2, 0, 0, 0)
+			ON CONFLICT (scope) DO NOTHING`, v.BundleID, tenant)
 		return
 	}
 	tx.exec(`INSERT INTO bundles (scope, tenant, current_version, revision, kept_from) VALUES ($1, $2, $3, $4, 0)
-		ON CONFLICT (scope) DO UPDATE SET current_version = excluded.current_version, revision = excluded.revision`, v.BundleID, tenant,
-		v.Version, v.Revision)
+		ON CONFLICT (scope) DO UPDATE SET current_version = excluded.current_version, revision = excluded.revision`,
+		v.BundleID, tenant, v.Version, v.Revision)
 }
 
 // DiscardDraft makes a draft, or a staged version, one that was never published.

@@ -45,7 +45,7 @@ const (
 	Trimmed
 )
 
-// Lineage places a revision that was seen earlier.
+// Lineage classifies a revision that was seen earlier.
 func (r Reader) Lineage(ctx context.Context, past Head) (Lineage, error) {
 	var now Head
 	var follows *int64

@@ -58,13 +58,13 @@ func (r Reader) Count(ctx context.Context, t Table) (int64, error) {
 
 // Dump calls each with every row of a table. The values are valid during the call.
 func (r Reader) Dump(ctx context.Context, t Table, each func(values []any) error) error {
-	values, places := make([]any, len(t.Columns)), make([]any, len(t.Columns))
+	values, destinations := make([]any, len(t.Columns)), make([]any, len(t.Columns))
 	for i := range values {
-		places[i] = &values[i]
+		destinations[i] = &values[i]
 	}
 	var refusal error
 	err := r.querier.query(ctx, statement{sql: `SELECT ` + strings.Join(t.Columns, ", ") + ` FROM ` + t.Name}, func(row row) error {
-		if err := row.Scan(places...); err != nil {
+		if err := row.Scan(destinations...); err != nil {
 			return err
 		}
 		refusal = each(values)
@@ -156,9 +156,9 @@ func (t *Table) insert() (string, error) {
 	if !identifier.MatchString(t.Name + strings.Join(t.Columns, "")) {
 		return "", fmt.Errorf("%q with the columns %q cannot be a table", t.Name, t.Columns)
 	}
-	marks := make([]string, len(t.Columns))
-	for i := range marks {
-		marks[i] = "$" + strconv.Itoa(i+1)
+	placeholders := make([]string, len(t.Columns))
+	for i := range placeholders {
+		placeholders[i] = "$" + strconv.Itoa(i+1)
 	}
-	return fmt.Sprintf(`INSERT INTO %s (%s) VALUES (%s)`, t.Name, strings.Join(t.Columns, ", "), strings.Join(marks, ", ")), nil
+	return fmt.Sprintf(`INSERT INTO %s (%s) VALUES (%s)`, t.Name, strings.Join(t.Columns, ", "), strings.Join(placeholders, ", ")), nil
 }

@@ -11,7 +11,8 @@ func TestABackupCoversEveryTableAndColumn(t *testing.T) {
 	db := openMigrated(t)
 	catalog := `SELECT t.name, c.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table' ORDER BY c.cid`
 	if _, is := db.engine.(*postgres); is {
-		catalog = `SELECT table_name::text, column_name::text FROM information_schema.columns WHERE table_schema = current_schema() ORDER BY ordinal_position`
+		catalog = `SELECT table_name::text, column_name::text FROM information_schema.columns
+			WHERE table_schema = current_schema() ORDER BY ordinal_position`
 	}
 	columns, err := all(t.Context(), db.Reader, func(c *[2]string) []any { return []any{&c[0], &c[1]} }, catalog)
 	check(t, err)

@@ -6,7 +6,7 @@ import "context"
 type Key struct {
 	Owner   string
 	Version int
-	// Active marks the version that new data is sealed under.
+	// Active placeholders the version that new data is sealed under.
 	Active  bool
 	Wrapped []byte
 }
@@ -28,8 +28,8 @@ func (r Reader) AllKeys(ctx context.Context) ([]Key, error) {
 // SaveKey adds or changes a version of a key.
 func (tx *Tx) SaveKey(k Key) {
 	tx.exec(`INSERT INTO keys (owner, version, active, wrapped) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (owner, version) DO UPDATE SET active = excluded.active, wrapped = excluded.wrapped`, k.Owner, k.Version,
-		bit(k.Active), k.Wrapped)
+		ON CONFLICT (owner, version) DO UPDATE SET active = excluded.active, wrapped = excluded.wrapped`,
+		k.Owner, k.Version, bit(k.Active), k.Wrapped)
 }
 
 // DeleteInactiveKeys destroys the versions of a key that no longer seal.

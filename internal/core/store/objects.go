@@ -52,8 +52,8 @@ func (r Reader) CountObjects(ctx context.Context, kind Kind, tenant string) (int
 func (tx *Tx) SaveObject(o Object) {
 	tx.touch(o.Kind, o.Name)
 	tx.exec(`INSERT INTO objects (kind, name, tenant, sealed) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (kind, name) DO UPDATE SET tenant = excluded.tenant, sealed = excluded.sealed`, string(o.Kind), o.Name,
-		o.Tenant, o.Sealed)
+		ON CONFLICT (kind, name) DO UPDATE SET tenant = excluded.tenant, sealed = excluded.sealed`,
+		string(o.Kind), o.Name, o.Tenant, o.Sealed)
 }
 
 // DeleteObject removes an object.

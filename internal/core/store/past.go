@@ -33,10 +33,10 @@ func among(column, tenant string) string {
 // past and concern a tenant, or with "" any.
 func (r Reader) PastObjects(ctx context.Context, tenant string, revision int64) ([]PastObject, error) {
 	return all(ctx, r, func(o *PastObject) []any { return append(o.columns(), &o.Revision) },
-		`SELECT kind, name, tenant, sealed, revision FROM past_objects o WHERE `+among("tenant",
-			tenant)+` AND length(sealed) > 0 AND revision =
-		(SELECT max(revision) FROM past_objects WHERE tenant = o.tenant AND kind = o.kind AND name = o.name AND revision <= $2)`, tenant,
-		revision)
+		`SELECT kind, name, tenant, sealed, revision FROM past_objects o WHERE `+among("tenant", tenant)+`
+		AND length(sealed) > 0 AND revision =
+		(SELECT max(revision) FROM past_objects WHERE tenant = o.tenant AND kind = o.kind AND name = o.name AND revision <= $2)`,
+		tenant, revision)
 }
 
 // GuardsChanged reports whether a rule, a schema or an edition that is a tenant's
@@ -59,9 +59,10 @@ type PastBundle struct {
 // with "" any, and has changed after a revision.
 func (r Reader) PastBundles(ctx context.Context, tenant string, revision int64) ([]PastBundle, error) {
 	return all(ctx, r, func(b *PastBundle) []any { return []any{&b.Scope, &b.Version, flag{&b.Lost}} },
-		`SELECT b.scope, coalesce((SELECT version FROM bundle_versions WHERE scope = b.scope AND published_at > 0 AND revision <= $2 ORDER BY version DESC LIMIT 1), 0),
-		CASE WHEN b.kept_from > $2 THEN 1 ELSE 0 END FROM bundles b WHERE `+among("b.tenant",
-			tenant)+` AND b.revision > $2`, tenant, revision)
+		`SELECT b.scope, coalesce((SELECT version FROM bundle_versions
+			WHERE scope = b.scope AND published_at > 0 AND revision <= $2 ORDER BY version DESC LIMIT 1), 0),
+		CASE WHEN b.kept_from > $2 THEN 1 ELSE 0 END
+		FROM bundles b WHERE `+among("b.tenant", tenant)+` AND b.revision > $2`, tenant, revision)
 }
 
 // HistoryLost reports whether a bundle that concerns a tenant, or with "" any, has
@@ -75,9 +76,11 @@ func (r Reader) HistoryLost(ctx context.Context, tenant string, revision int64) 
 // edition by a time, or 0.
 func (r Reader) RevisionAt(ctx context.Context, t time.Time) (int64, error) {
 	return number(ctx, r, `SELECT coalesce(max(revision), 0) FROM (
-		SELECT revision FROM (SELECT revision FROM bundle_versions WHERE published_at > 0 AND published_at <= $1 ORDER BY published_at DESC, revision DESC LIMIT 1) b
+		SELECT revision FROM (SELECT revision FROM bundle_versions WHERE published_at > 0 AND published_at <= $1
+			ORDER BY published_at DESC, revision DESC LIMIT 1) b
 		UNION ALL
-		SELECT revision FROM (SELECT revision FROM past_objects WHERE created_at <= $1 ORDER BY created_at DESC, revision DESC LIMIT 1) o) newest`, micros(t))
+		SELECT revision FROM (SELECT revision FROM past_objects WHERE created_at <= $1
+			ORDER BY created_at DESC, revision DESC LIMIT 1) o) newest`, micros(t))
 }
 
 func snapshotColumns(s *api.Snapshot) []any {

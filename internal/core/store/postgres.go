@@ -38,9 +38,8 @@ func openPostgres(url string, primary bool) (*postgres, error) {
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil || !strings.HasPrefix(url, "postgres://") && !strings.HasPrefix(url, "postgresql://") {
 		// The parser's error may quote the password.
-		return nil, errors.New(
-			"the database must be a URL such as postgres://user:password@host:5432/keywell, with any @, / or % in the password " +
-				"percent-encoded")
+		return nil, errors.New("the database must be a URL such as postgres://user:password@host:5432/keywell, " +
+			"with any @, / or % in the password percent-encoded")
 	}
 	conn := config.ConnConfig
 	conn.ConnectTimeout = cmp.Or(conn.ConnectTimeout, connectTimeout)
@@ -114,8 +113,6 @@ func (p *postgres) begin(_ context.Context, write bool) (transaction, error) {
 
 func (p *postgres) prober() querier { return &p.probe }
 
-func (p *postgres) looker() querier { return p }
-
 func (p *postgres) listen(ctx context.Context, wake func()) error {
 	conn, err := pgx.ConnectConfig(ctx, p.probe.config)
 	if err != nil {
@@ -166,7 +163,8 @@ type postgresProbe struct {
 func (p *postgresProbe) query(ctx context.Context, s statement, each func(row) error) (err error) {
 	if p.conn != nil {
 		// One broken connection is no outage, but silence is.
-		if err = p.try(ctx, s, each); err == nil || pgconn.Timeout(err) {
+		err = p.try(ctx, s, each)
+		if err == nil || pgconn.Timeout(err) {
 			return err
 		}
 	}

@@ -87,8 +87,8 @@ func migrateTogether(t *testing.T, url string) {
 		})
 	}
 	nodes.Wait()
-	if runs, err := number(t.Context(), openURL(t, url).Reader,
-		`SELECT count(*) FROM keywell_schema WHERE version_id > 0`); runs != SchemaVersion {
+	runs, err := number(t.Context(), openURL(t, url).Reader, `SELECT count(*) FROM keywell_schema WHERE version_id > 0`)
+	if runs != SchemaVersion {
 		t.Errorf("%d migrations ran: %v", runs, err)
 	}
 }
@@ -117,7 +117,8 @@ func commitLate(t *testing.T, server *daemontest.PostgresServer, url string) {
 	check(t, <-done)
 	check(t, <-done)
 	changes, err := quick.Changes(t.Context(), 0, 10)
-	if len(changes) != 2 || string(changes[0].Sealed) != "slow" || changes[1].Revision != 2 || changes[1].PreviousNonce != changes[0].Nonce {
+	if len(changes) != 2 || string(changes[0].Sealed) != "slow" || changes[1].Revision != 2 ||
+		changes[1].PreviousNonce != changes[0].Nonce {
 		t.Errorf("the log has %v, %v", changes, err)
 	}
 }

@@ -123,11 +123,11 @@ func discard(conn *pgxpool.Conn) {
 	}
 }
 
-// translate marks the errors that one write's data can cause: the classes of
+// translate placeholders the errors that one write's data can cause: the classes of
 // bad values, broken constraints and exceeded limits.
 func translate(err error) error {
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && slices.Contains([]string{"22", "23", "54"},
-		refusal.Code[:min(2, len(refusal.Code))]) {
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	if ok && slices.Contains([]string{"22", "23", "54"}, refusal.Code[:min(2, len(refusal.Code))]) {
 		return rejected{err}
 	}
 	return err

@@ -9,8 +9,8 @@ import (
 // Reader has the queries. A query for one row returns nil when there is none.
 type Reader struct{ querier querier }
 
-// all returns the rows of a query. columns gives the places in a T that the
-// query's columns go to.
+// all returns the rows of a query. columns gives the Scan destinations in a T, in the
+// order of the query's columns.
 func all[T any](ctx context.Context, r Reader, columns func(*T) []any, sql string, args ...any) ([]T, error) {
 	var values []T
 	err := r.querier.query(ctx, statement{sql, args}, func(row row) error {

@@ -33,8 +33,8 @@ func (tx *Tx) SaveReceipt(r Receipt, others []string) {
 	tx.exec(`DELETE FROM receipts WHERE name = $1`, r.Name)
 	tx.exec(`INSERT INTO receipts (name, tenant, created_at, sealed) VALUES ($1, $2, $3, $4)`, r.Name, r.Tenant, micros(tx.Now), r.Sealed)
 	for _, tenant := range others {
-		tx.exec(`INSERT INTO receipts (name, tenant, created_at) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, r.Name,
-			tenant, micros(tx.Now))
+		tx.exec(`INSERT INTO receipts (name, tenant, created_at) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`,
+			r.Name, tenant, micros(tx.Now))
 	}
 }
 

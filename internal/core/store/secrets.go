@@ -38,7 +38,8 @@ type Secret struct {
 }
 
 const (
-	secretColumns = `tenant, path, id, current_version, latest_version, max_versions, vault, ttl, timed, created_at, updated_at, revision, sealed_terms, staged_version`
+	secretColumns = `tenant, path, id, current_version, latest_version, max_versions, vault, ttl, timed,
+		created_at, updated_at, revision, sealed_terms, staged_version`
 	selectSecrets = `SELECT ` + secretColumns + ` FROM secrets`
 	selectSecret  = selectSecrets + ` WHERE tenant = $1 AND path = $2`
 )
@@ -90,8 +91,8 @@ type SecretAndVersion struct {
 func (r Reader) SecretAndVersion(ctx context.Context, tenant, path string, version int) (*SecretAndVersion, error) {
 	return one(ctx, r, func(s *SecretAndVersion) []any { return append(s.Secret.columns(), s.Version.columns()...) },
 		`SELECT s.*, v.version, v.state, v.created_at, v.created_by, v.deleted_at, v.expires_at, v.entry, v.sealed
-		FROM (`+selectSecret+
-			`) s JOIN secret_versions v ON v.secret_id = s.id AND v.version = coalesce(nullif($3, CAST(0 AS BIGINT)), s.current_version)`,
+		FROM (`+selectSecret+`) s
+		JOIN secret_versions v ON v.secret_id = s.id AND v.version = coalesce(nullif($3, CAST(0 AS BIGINT)), s.current_version)`,
 		tenant, path, int64(version))
 }
 
@@ -157,7 +158,8 @@ func (tx *Tx) SaveSecret(s *Secret) {
 	tx.exec(`INSERT INTO secrets (`+secretColumns+`) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
 		ON CONFLICT (tenant, path) DO UPDATE SET current_version = excluded.current_version, latest_version = excluded.latest_version,
 			max_versions = excluded.max_versions, vault = excluded.vault, ttl = excluded.ttl, timed = excluded.timed,
-			updated_at = excluded.updated_at, revision = excluded.revision, sealed_terms = excluded.sealed_terms, staged_version = excluded.staged_version`,
+			updated_at = excluded.updated_at, revision = excluded.revision,
+			sealed_terms = excluded.sealed_terms, staged_version = excluded.staged_version`,
 		s.Tenant, s.Path, s.ID, s.CurrentVersion, s.LatestVersion, s.MaxVersions, s.Vault, s.TTL, bit(s.Timed),
 		micros(s.CreatedAt), micros(s.UpdatedAt), s.Revision, s.SealedTerms, s.StagedVersion)
 }

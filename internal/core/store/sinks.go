@@ -89,7 +89,7 @@ func (tx *Tx) DeleteDeadLetter(d DeadLetter) {
 	tx.exec(`DELETE FROM dead_letters WHERE sink = $1 AND revision = $2 AND place = $3`, d.Sink, d.Revision, d.Place)
 }
 
-// ReplayDeadLetters marks all of a sink's dead letters to be sent again.
+// ReplayDeadLetters placeholders all of a sink's dead letters to be sent again.
 func (tx *Tx) ReplayDeadLetters(sink string) {
 	tx.exec(`UPDATE dead_letters SET replay = 1 WHERE sink = $1`, sink)
 }

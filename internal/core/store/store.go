@@ -30,13 +30,14 @@ type DB struct {
 	Reader
 	engine  engine
 	replica *replica // nil without one
-	lookups querier
 	now     func() time.Time
+	// groupTimeout bounds the transaction of a group of writes.
+	groupTimeout time.Duration
 
-	presence atomic.Pointer[presence]
-	writes   chan *write
-	closing  chan struct{}
-	writer   sync.WaitGroup
+	availability atomic.Pointer[availability]
+	writes       chan *write
+	closing      chan struct{}
+	writer       sync.WaitGroup
 }
 
 // engine is what differs between databases.
@@ -48,8 +49,6 @@ type engine interface {
 	// prober has a connection of its own, so a busy pool is not taken for an
 	// outage. One goroutine uses it.
 	prober() querier
-	// looker is for queries of one row by its key.
-	looker() querier
 	// listen calls wake when another node may have committed, until ctx ends
 	// or the connection does. It may do nothing.
 	listen(ctx context.Context, wake func()) error
@@ -71,7 +70,7 @@ type transaction interface {
 	enqueue(statements ...statement)
 	// commit tells those who listen if announce is set.
 	commit(ctx context.Context, announce bool) error
-	// rollback does nothing after commit.
+	// rollback must end every transaction. It undoes nothing after commit.
 	rollback()
 }
 
@@ -87,7 +86,7 @@ type row interface {
 // Open writes nothing to the database, and does not yet connect to PostgreSQL.
 // Call [DB.Migrate] next.
 func Open(settings Settings) (db *DB, err error) {
-	db = &DB{now: settings.Now, writes: make(chan *write), closing: make(chan struct{})}
+	db = &DB{now: settings.Now, groupTimeout: 30 * time.Second, writes: make(chan *write), closing: make(chan struct{})}
 	if settings.URL == "" {
 		db.engine, err = openSQLite(settings.Path)
 	} else {
@@ -106,8 +105,8 @@ func Open(settings Settings) (db *DB, err error) {
 	if db.now == nil {
 		db.now = time.Now
 	}
-	db.Reader, db.lookups = Reader{guarded{db, db.engine}}, guarded{db, db.engine.looker()}
-	db.presence.Store(newPresence())
+	db.Reader = Reader{guarded{db, db.engine}}
+	db.availability.Store(newAvailability())
 	db.writer.Go(db.writeGroups)
 	return db, nil
 }

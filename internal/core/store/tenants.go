@@ -2,16 +2,16 @@ package store
 
 import "context"
 
-// remembered is a tenant's row as a group of writes has read it. It is no
+// cachedTenant is a tenant's row as a group of writes has read it. It is no
 // longer used once one of them has touched the row, for that may be undone.
-type remembered struct {
+type cachedTenant struct {
 	row     *Object
 	touched bool
 }
 
 func (tx *Tx) touch(kind Kind, name string) {
 	if kind == KindTenant {
-		tx.tenants[name] = remembered{touched: true}
+		tx.tenants[name] = cachedTenant{touched: true}
 	}
 }
 
@@ -23,7 +23,7 @@ func (tx *Tx) Tenant(ctx context.Context, id string) (*Object, error) {
 	}
 	row, err := tx.Object(ctx, KindTenant, id)
 	if err == nil && !read {
-		tx.tenants[id] = remembered{row: row}
+		tx.tenants[id] = cachedTenant{row: row}
 	}
 	return row, err
 }
@@ -94,6 +94,6 @@ func (r Reader) BundleVersionsOf(
 
 // ResealBundleVersion replaces a version's sealed parts.
 func (tx *Tx) ResealBundleVersion(v WholeBundleVersion) {
-	tx.exec(`UPDATE bundle_versions SET sealed_items = $1, sealed_keys = $2 WHERE scope = $3 AND version = $4`, v.Sealed, v.SealedKeys,
-		v.BundleID, v.Version)
+	tx.exec(`UPDATE bundle_versions SET sealed_items = $1, sealed_keys = $2 WHERE scope = $3 AND version = $4`,
+		v.Sealed, v.SealedKeys, v.BundleID, v.Version)
 }

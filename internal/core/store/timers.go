@@ -30,8 +30,8 @@ func (r Reader) Timer(ctx context.Context, kind, subject string) (*Timer, error)
 
 // DueTimers returns up to limit timers of a kind that are due, the oldest first.
 func (r Reader) DueTimers(ctx context.Context, kind string, now time.Time, limit int) ([]Timer, error) {
-	return all(ctx, r, (*Timer).columns, selectTimers+` WHERE kind = $1 AND due_at <= $2 ORDER BY due_at LIMIT $3`, kind,
-		micros(now), limit)
+	return all(ctx, r, (*Timer).columns, selectTimers+` WHERE kind = $1 AND due_at <= $2 ORDER BY due_at LIMIT $3`,
+		kind, micros(now), limit)
 }
 
 // Timers returns up to limit timers that follow a kind and a subject: all, or

@@ -10,10 +10,7 @@ import (
 	"github.com/keywell-project/keywell/internal/base/span"
 )
 
-const (
-	maxGroup     = 256
-	groupTimeout = 30 * time.Second
-)
+const maxGroup = 256
 
 // group is a transaction that several writes share.
 type group struct {
@@ -22,7 +19,7 @@ type group struct {
 	head Head
 	// lineages remembers the answers of [Tx.Continues].
 	lineages map[Head]Lineage
-	tenants  map[string]remembered
+	tenants  map[string]cachedTenant
 	ahead    map[SecretKey]*Secret
 	chain    Chain
 }
@@ -104,10 +101,10 @@ func (db *DB) Write(ctx context.Context, fn func(context.Context, *Tx) error, re
 }
 
 func (db *DB) queue(ctx context.Context, w *write) error {
-	present := db.presence.Load()
+	available := db.availability.Load()
 	select {
-	case <-present.Done():
-		return unavailable(context.Cause(present))
+	case <-available.Done():
+		return unavailable(context.Cause(available))
 	case db.writes <- w:
 		return <-w.done
 	case <-ctx.Done():
@@ -174,7 +171,7 @@ func (db *DB) writeGroup(writes []*write) {
 	}
 }
 
-// rejected is an engine's word that the database refused a statement, so the
+// rejected says that the database refused a statement, so the
 // transaction surely did not commit and may be tried again.
 type rejected struct{ error }
 
@@ -182,7 +179,7 @@ func (r rejected) Unwrap() error { return r.error }
 
 // commitGroup returns each write's own result, or an error for them all.
 func (db *DB) commitGroup(writes []*write) ([]error, error) {
-	ctx, cancel := context.WithTimeout(db.presence.Load(), groupTimeout)
+	ctx, cancel := context.WithTimeout(db.availability.Load(), db.groupTimeout)
 	defer cancel()
 	shared, err := db.engine.begin(ctx, true)
 	if err != nil {
@@ -200,7 +197,7 @@ func (db *DB) finishGroup(ctx context.Context, shared transaction, writes []*wri
 		return nil, err
 	}
 
-	g := &group{shared: shared, head: before, lineages: map[Head]Lineage{before: Ancestor}, tenants: map[string]remembered{}}
+	g := &group{shared: shared, head: before, lineages: map[Head]Lineage{before: Ancestor}, tenants: map[string]cachedTenant{}}
 	if err := g.readAhead(ctx, writes); err != nil {
 		return nil, err
 	}
