@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"slices"
@@ -16,7 +15,6 @@ import (
 	"github.com/keywell-project/keywell/internal/base/telemetry"
 	"github.com/keywell-project/keywell/internal/core/authn"
 	"github.com/keywell-project/keywell/internal/core/seal"
-	"github.com/keywell-project/keywell/internal/http1"
 	"github.com/keywell-project/keywell/internal/transport/console"
 	"github.com/keywell-project/keywell/internal/transport/middleware"
 )
@@ -156,49 +154,11 @@ func (s *Server) serveMetrics(ctx context.Context, metrics http.Handler) error {
 		return nil
 	}
 	listener, err := s.listen(ctx, "--metrics-listen", s.settings.MetricsListen)
-	if err == nil {
-		mux := http.NewServeMux()
-		mux.Handle("GET /metrics", metrics)
-		s.serve(listener, nil, mux, nil)
-	}
-	return err
-}
-
-func (s *Server) listen(ctx context.Context, flag, addr string) (net.Listener, error) {
-	listener, err := (&net.ListenConfig{Control: tuneListener}).Listen(ctx, "tcp", addr)
 	if err != nil {
-		return nil, fmt.Errorf("%w: choose another address with %s", err, flag)
+		return err
 	}
-	s.onStop(func() error {
-		_ = listener.Close() // the HTTP server closes it first, if it got to run
-		return nil
-	})
-	return listener, nil
-}
-
-// serve calls after, if given, once no request is being served, with the time that is left to stop.
-func (s *Server) serve(listener net.Listener, secure *authn.TLS, handler http.Handler, after func(context.Context)) {
-	settings := http1.Settings{
-		Handler: handler, Logger: s.settings.Logger, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
-	}
-	if secure != nil {
-		settings.TLS = secure.Config()
-	}
-	server := http1.New(listener, settings)
-	go func() {
-		if err := server.Serve(); err != nil {
-			s.failed <- err
-		}
-	}()
-	s.onStop(func() error {
-		ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
-		defer cancel()
-		if server.Shutdown(ctx) != nil {
-			s.settings.Logger.Warn("cut off the requests that had not finished")
-		}
-		if after != nil {
-			after(ctx)
-		}
-		return nil
-	})
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", metrics)
+	s.serve(listener, nil, mux, nil)
+	return nil
 }

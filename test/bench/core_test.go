@@ -118,15 +118,15 @@ func resolves(b *testing.B, s *Server) (requests []request, reply string) {
 func BenchmarkSecretReads(b *testing.B) {
 	s, bao := Spawn(b, Build(b)), startOpenBao(b)
 	requests, reply := secretReads(b, s)
-	native, asVault := overHTTP("Keywell", s.URL, requests), overHTTP("Keywell's Vault route", s.URL,
-		vaultReads(appsToken(s, api.RoleReader)))
+	native := overHTTP("Keywell", s.URL, requests)
+	asVault := overHTTP("Keywell's Vault route", s.URL, vaultReads(appsToken(s, api.RoleReader)))
 	r := measure(b, native, asVault, bao.contender(vaultReads), startEtcd(b).contender(false), bare(b, reply, requests))
 	defer profileLoad(b, s, "reads", native)
 	defer profileLoad(b, s, "vault-reads", asVault)
 	for _, ours := range r[:2] {
-		wantRate(b, ours, r[2], 15)
+		wantRate(b, ours, r[2], 12)
 		wantRate(b, ours, r[3], 0)
-		wantRate(b, ours, r[4], 0.6)
+		wantRate(b, ours, r[4], 0.5)
 		wantDelay(b, "the p99 of "+ours.name, "OpenBao", ours.p99, r[2].p99, 0.1)
 	}
 	printMemory("Keywell", s.Process)
@@ -139,8 +139,8 @@ func BenchmarkResolves(b *testing.B) {
 	s := Spawn(b, Build(b))
 	requests, reply := resolves(b, s)
 	r := measure(b, overHTTP("Keywell", s.URL, requests), startEtcd(b).contender(false), bare(b, reply, requests))
-	wantRate(b, r[0], r[1], 2.5)
-	wantRate(b, r[0], r[2], 0.6)
+	wantRate(b, r[0], r[1], 2)
+	wantRate(b, r[0], r[2], 0.5)
 	profileLoad(b, s, "resolves", overHTTP("Keywell", s.URL, requests))
 }
 

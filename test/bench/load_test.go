@@ -36,8 +36,8 @@ type link struct {
 func newLink(conn net.Conn) *link { return &link{conn, bufio.NewReaderSize(conn, 16<<10)} }
 
 func newRequest(token, route, body, expect string) request {
-	wire := fmt.Appendf(nil, "%s HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s", route,
-		token, len(body), body)
+	wire := fmt.Appendf(nil, "%s HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s",
+		route, token, len(body), body)
 	return request{wire: wire, expect: []byte(expect)}
 }
 
@@ -108,8 +108,10 @@ func load(b *testing.B, c contender, duration time.Duration) sample {
 	}
 	clients.Wait()
 	elapsed := time.Since(start)
-	if err := cmp.Or(errs...); err != nil {
-		b.Fatalf("%s: %v", c.name, err)
+	for _, err := range errs {
+		if err != nil {
+			b.Fatalf("%s: %v", c.name, err)
+		}
 	}
 	all := slices.Concat(latencies...)
 	return sample{float64(len(all)) / elapsed.Seconds(), percentile(all, 99)}
@@ -138,7 +140,8 @@ func readReply(reader *bufio.Reader, buffer []byte) ([]byte, error) {
 		return nil, err
 	}
 	body := slices.Grow(buffer[:0], length)[:length]
-	if _, err = io.ReadFull(reader, body); err == nil && refused != nil {
+	_, err = io.ReadFull(reader, body)
+	if err == nil && refused != nil {
 		refused.body, err = string(body), refused
 	}
 	return body, err

@@ -25,8 +25,8 @@ func profile(b *testing.B, s *Server, name string, work func()) {
 		defer close(taken)
 		for kind, route := range map[string]string{"cpu": "profile?seconds=4", "heap": "heap", "allocs": "allocs?seconds=4"} {
 			reply := s.AsAdmin("GET /debug/pprof/"+route, "")
-			if err := os.WriteFile(filepath.Join(*profiles, name+"."+kind), []byte(reply.Body), 0o600); err != nil ||
-				reply.Status != http.StatusOK {
+			err := os.WriteFile(filepath.Join(*profiles, name+"."+kind), []byte(reply.Body), 0o600)
+			if err != nil || reply.Status != http.StatusOK {
 				b.Errorf("the profile of %s: status %d, %v", name, reply.Status, err)
 			}
 		}
