@@ -4,6 +4,8 @@ import (
 	"log/slog"
 	"net/http"
 
+	"github.com/go-json-experiment/json"
+
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/core/access"
 	"github.com/keywell-project/keywell/internal/service/broker"
@@ -60,5 +62,8 @@ func serveBroker(b *broker.Alone, w http.ResponseWriter, r *http.Request, origin
 		return nil, err
 	}
 	got, err := b.Fetch(r.Context(), origin, middleware.Bearer(r), tenant, req)
-	return appendFetched(nil, got), err
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(got, lenient)
 }

@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"strconv"
+
+	"github.com/go-json-experiment/json"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/core/access"
@@ -127,15 +128,13 @@ func (s Services) fetch(x *exchange, tenant string) error {
 		return err
 	}
 	got, err := s.Broker.Fetch(x.ctx, x.caller, tenant, req)
-	if err == nil {
-		s.SendWith(x.w, func(b []byte) []byte { return appendFetched(b, got) })
+	if err != nil {
+		return err
 	}
-	return err
-}
-
-// appendFetched passes the data on as it is, even with a name twice in an object.
-func appendFetched(b []byte, got api.Fetched) []byte {
-	b = strconv.AppendInt(append(b, `{"status":`...), int64(got.Status), 10)
-	b = append(append(b, `,"data":`...), got.Data...)
-	return append(strconv.AppendBool(append(b, `,"cached":`...), got.Cached), '}')
+	body, err := json.Marshal(got, lenient)
+	if err != nil {
+		return err
+	}
+	x.send(http.StatusOK, body)
+	return nil
 }

@@ -28,12 +28,7 @@ type exchange struct {
 	streaming bool
 }
 
-func (x *exchange) header(canonicalName string) string {
-	if values := x.r.Header[canonicalName]; len(values) > 0 {
-		return values[0]
-	}
-	return ""
-}
+func (x *exchange) header(name string) string { return x.r.Header.Get(name) }
 
 // reply sends a method's result, unless that is an error.
 func (x *exchange) reply(result any, err error) error {
@@ -41,10 +36,11 @@ func (x *exchange) reply(result any, err error) error {
 		return err
 	}
 	body, err := json.Marshal(result, json.Deterministic(true))
-	if err == nil {
-		x.send(http.StatusOK, body)
+	if err != nil {
+		return err
 	}
-	return err
+	x.send(http.StatusOK, body)
+	return nil
 }
 
 func (x *exchange) send(status int, body []byte) { x.mw.Send(x.w, status, body) }
@@ -67,8 +63,8 @@ func (x *exchange) fail(refusal *api.Error) {
 func (x *exchange) challenge() {
 	header := x.w.Header()
 	for _, login := range x.mw.Auth.OIDC().Logins() {
-		header.Add("WWW-Authenticate", fmt.Sprintf(`Bearer realm="keywell", issuer=%q, client_id=%q, audience=%q`, login.Issuer,
-			login.ClientID, login.Audience))
+		header.Add("WWW-Authenticate", fmt.Sprintf(`Bearer realm="keywell", issuer=%q, client_id=%q, audience=%q`,
+			login.Issuer, login.ClientID, login.Audience))
 	}
 	if header.Get("WWW-Authenticate") == "" {
 		header.Set("WWW-Authenticate", "Bearer")
@@ -79,10 +75,14 @@ func (x *exchange) challenge() {
 	}
 }
 
+// lenient replaces bad UTF-8, because a message may quote a request's bytes. It passes on JSON that
+// is already encoded as it is, even that of an outside service with a name twice in an object.
+var lenient = json.JoinOptions(
+	json.Deterministic(true), jsontext.AllowInvalidUTF8(true), jsontext.PreserveRawStrings(true), jsontext.AllowDuplicateNames(true))
+
 // marshal encodes a value that cannot fail to encode.
 func marshal(value any) []byte {
-	// A message may quote a request's bytes, so bad UTF-8 is replaced.
-	body, err := json.Marshal(value, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+	body, err := json.Marshal(value, lenient)
 	if err != nil {
 		panic(err)
 	}

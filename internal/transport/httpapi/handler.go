@@ -47,22 +47,12 @@ type Services struct {
 	Metrics     *metrics.Metrics
 }
 
-// patterned is a route as the mux knows it. One without a wildcard is found sooner in a map.
-type patterned struct {
-	pattern string
-	handle  http.HandlerFunc
-}
-
 // New returns the handler of every route.
 func New(s Services) http.Handler {
 	mux := http.NewServeMux()
-	methods, exact := map[string][]string{}, map[[2]string]patterned{}
+	methods := map[string][]string{}
 	for _, rt := range s.routes() {
-		served := patterned{rt.method + " " + rt.path, s.serve(rt)}
-		mux.Handle(served.pattern, served.handle)
-		if !strings.Contains(rt.path, "{") {
-			exact[[2]string{rt.method, rt.path}] = served
-		}
+		mux.Handle(rt.method+" "+rt.path, s.serve(rt))
 		methods[rt.path] = append(methods[rt.path], rt.method)
 	}
 	for pattern, allowed := range methods {
@@ -76,11 +66,6 @@ func New(s Services) http.Handler {
 	}})
 	mux.Handle("/", unknown)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if served, found := exact[[2]string{r.Method, r.URL.Path}]; found && r.URL.RawPath == "" {
-			r.Pattern = served.pattern
-			served.handle(w, r)
-			return
-		}
 		// The mux would redirect these, with no identity, trace id or audit record.
 		if given := r.URL.EscapedPath(); !strings.HasPrefix(given, "/") || path.Clean(given) != given {
 			unknown(w, r)

@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"net/http"
-	"strconv"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/syntax"
@@ -37,31 +36,27 @@ func (s Services) resolve(x *exchange) error {
 	if format != "" {
 		return x.sendResolved(format, answer)
 	}
-	s.SendWith(x.w, func(b []byte) []byte {
-		b = openResult(b, answer.Encoded, answer.ETag, answer.Revision)
-		if options.Trace {
-			b = append(append(b, `,"trace":`...), marshal(answer.Trace)...)
-		}
-		b = appendList(b, `,"inlined":`, answer.Inlined)
-		b = appendList(b, `,"withheld":`, answer.Withheld)
-		return append(appendList(b, `,"warnings":`, answer.Warnings), '}')
-	})
+	reply := resolved{
+		Data: answer.Encoded, ETag: answer.ETag, Revision: answer.Revision,
+		Inlined: answer.Inlined, Withheld: answer.Withheld, Warnings: answer.Warnings,
+	}
+	if options.Trace {
+		reply.Trace = answer.Trace
+	}
+	x.send(http.StatusOK, marshal(&reply))
 	return nil
 }
 
-// openResult appends the fields that a resolve and a snapshot share, and
-// leaves the object open.
-func openResult(b, data []byte, eTag string, revision int64) []byte {
-	b = append(append(b, `{"data":`...), data...)
-	b = append(append(b, `,"eTag":"`...), eTag...)
-	return strconv.AppendInt(append(b, `","revision":`...), revision, 10)
-}
-
-func appendList(b []byte, field string, list []string) []byte {
-	if len(list) == 0 {
-		return b
-	}
-	return append(append(b, field...), marshal(list)...)
+// resolved is an [api.Resolved], or a watch's snapshot, with its data already encoded.
+type resolved struct {
+	Data     api.Values `json:"data"`
+	ETag     string     `json:"eTag"`
+	Revision int64      `json:"revision"`
+	Reset    bool       `json:"reset,omitzero"`
+	Trace    any        `json:"trace,omitzero"`
+	Inlined  []string   `json:"inlined,omitempty"`
+	Withheld []string   `json:"withheld,omitempty"`
+	Warnings []string   `json:"warnings,omitempty"`
 }
 
 func (s Services) watch(x *exchange) error {
@@ -71,13 +66,13 @@ func (s Services) watch(x *exchange) error {
 		if err != nil {
 			return err
 		}
-		line := s.Detach(x.w, x.r)
-		if line == nil {
+		detached := s.Detach(x.w, x.r)
+		if detached == nil {
 			return stream.Wait(x.ctx, send)
 		}
-		stream.Follow(line.Context(),
-			func(update watch.Update) error { return line.Send(updateEvent(update)) },
-			func(reason error) { line.End(reason, closedEvent) })
+		stream.Follow(detached.Context(),
+			func(update watch.Update) error { return detached.Send(updateEvent(update)) },
+			func(reason error) { detached.End(reason, closedEvent) })
 		return nil
 	})
 }
@@ -91,9 +86,6 @@ func updateEvent(update watch.Update) []byte {
 	case update.Change != nil:
 		return event(api.EventChanged, update.Cursor(), update.Change.Encoded)
 	}
-	snapshot := openResult(nil, update.Result.Data(), update.Result.ETag, update.Result.Revision)
-	if update.Reset {
-		snapshot = append(snapshot, `,"reset":true`...)
-	}
-	return event(api.EventSnapshot, update.Cursor(), append(snapshot, '}'))
+	snapshot := resolved{Data: update.Result.Data(), ETag: update.Result.ETag, Revision: update.Result.Revision, Reset: update.Reset}
+	return event(api.EventSnapshot, update.Cursor(), marshal(snapshot))
 }

@@ -25,13 +25,17 @@ func ofService(handle func(*exchange) error) func(*exchange) error {
 	return func(x *exchange) error {
 		scope := syntax.Scope{Env: x.params.Get("env"), Tenant: x.r.PathValue("tenant"), Service: x.r.PathValue("service")}
 		// With a comma, a name would add a selector to the scope's text.
-		err := cmp.Or(syntax.Name("the tenant", scope.Tenant), syntax.Name("the service", scope.Service))
+		if err := syntax.Name("the tenant", scope.Tenant); err != nil {
+			return err
+		}
+		if err := syntax.Name("the service", scope.Service); err != nil {
+			return err
+		}
 		// An empty env, as from a variable that is not set, must not widen a write to all.
 		if x.params.Has("env") {
-			err = cmp.Or(err, syntax.Name("env", scope.Env))
-		}
-		if err != nil {
-			return err
+			if err := syntax.Name("env", scope.Env); err != nil {
+				return err
+			}
 		}
 		if x.params == nil {
 			x.params = url.Values{}

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"net/http"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/keywell-project/keywell/api"
@@ -48,10 +47,10 @@ func (m Middleware) Serve(w http.ResponseWriter, r *http.Request, action, token 
 func (m Middleware) Begin(w http.ResponseWriter, r *http.Request) *access.Caller {
 	c, header := m.Auth.NewCaller(Origin(r)), w.Header()
 	observe(w, r, c)
-	header[api.HeaderTraceID] = []string{c.TraceID}
-	header["Cache-Control"] = []string{"no-store"}
+	header.Set(api.HeaderTraceID, c.TraceID)
+	header.Set("Cache-Control", "no-store")
 	if m.Stopping() {
-		header["Connection"] = []string{"close"}
+		header.Set("Connection", "close")
 	}
 	return c
 }
@@ -60,8 +59,8 @@ func (m Middleware) Begin(w http.ResponseWriter, r *http.Request) *access.Caller
 // identity is checked at that one too.
 func (m Middleware) Identify(w http.ResponseWriter, r *http.Request, c *access.Caller, token string) error {
 	var behind error
-	if given := r.Header[api.HeaderMinRevision]; len(given) > 0 && given[0] != "" {
-		if revision, err := strconv.ParseUint(given[0], 10, 63); err != nil {
+	if given := r.Header.Get(api.HeaderMinRevision); given != "" {
+		if revision, err := strconv.ParseUint(given, 10, 63); err != nil {
 			behind = api.Errorf(api.CodeMalformed, "%s must be a revision", api.HeaderMinRevision)
 		} else {
 			behind = m.Auth.CatchUp(r.Context(), int64(revision))
@@ -101,7 +100,8 @@ func (m Middleware) Explain(w http.ResponseWriter, r *http.Request, c *access.Ca
 // outage is logged once, not for each request.
 func (m Middleware) logCause(ctx context.Context, route string, c *access.Caller, err error) {
 	refusal := Public(err)
-	if _, stale := m.Auth.Staleness(); refusal.Code.Status() >= 500 && ctx.Err() == nil && refusal.Message != err.Error() && !stale {
+	_, stale := m.Auth.Staleness()
+	if refusal.Code.Status() >= 500 && ctx.Err() == nil && refusal.Message != err.Error() && !stale {
 		m.Logger.Error("request failed", "route", route, "traceId", c.TraceID, "error", err)
 	}
 }
@@ -114,8 +114,8 @@ func Public(err error) *api.Error {
 	return api.Errorf(api.CodeInternal, "the server failed: its log has the cause under this trace id")
 }
 
-// NoteStaleness says so in an outage. Call it just before the status is sent, for
-// the request itself may have been the one to find the database away.
+// NoteStaleness sets the header that marks a stale reply. Call it just before the status is
+// sent, because the request itself may have been the one to find the database away.
 func (m Middleware) NoteStaleness(header http.Header) {
 	if age, stale := m.Auth.Staleness(); stale {
 		header.Set(api.HeaderStaleAge, strconv.FormatInt(age, 10))
@@ -126,8 +126,8 @@ func (m Middleware) NoteStaleness(header http.Header) {
 func (m Middleware) Send(w http.ResponseWriter, status int, body []byte) {
 	header := w.Header()
 	if body != nil {
-		header["Content-Type"] = []string{"application/json"}
-		header["Content-Length"] = []string{strconv.Itoa(len(body))}
+		header.Set("Content-Type", "application/json")
+		header.Set("Content-Length", strconv.Itoa(len(body)))
 	}
 	m.NoteStaleness(header)
 	w.WriteHeader(status)
@@ -136,26 +136,14 @@ func (m Middleware) Send(w http.ResponseWriter, status int, body []byte) {
 	}
 }
 
-var buffers = sync.Pool{New: func() any { return new([]byte) }}
-
-// SendWith sends a 200 with the JSON that encode appends, for the routes where encoding by
-// reflection would be a large part of the work.
-func (m Middleware) SendWith(w http.ResponseWriter, encode func([]byte) []byte) {
-	buffer := buffers.Get().(*[]byte)
-	*buffer = encode((*buffer)[:0])
-	m.Send(w, http.StatusOK, *buffer)
-	if cap(*buffer) <= 64<<10 {
-		buffers.Put(buffer)
-	}
-}
-
 // ReadBody reads a request's body, up to the limit.
 func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength > syntax.MaxBody {
 		return nil, bodyTooLarge()
 	}
-	body, err := readAll(w, r)
-	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, syntax.MaxBody))
+	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
+	switch {
 	case tooLarge:
 		return nil, bodyTooLarge()
 	case errors.Is(err, errOverloaded):
@@ -164,16 +152,6 @@ func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 		return nil, api.Errorf(api.CodeMalformed, "the request's body did not arrive whole")
 	}
 	return body, nil
-}
-
-// readAll takes a request's word for the length only where that is small.
-func readAll(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	if r.ContentLength < 0 || r.ContentLength > 64<<10 {
-		return io.ReadAll(http.MaxBytesReader(w, r.Body, syntax.MaxBody))
-	}
-	body := make([]byte, r.ContentLength)
-	_, err := io.ReadFull(r.Body, body)
-	return body, err
 }
 
 func bodyTooLarge() error {

@@ -3,7 +3,6 @@ package vaultapi
 import (
 	"context"
 	"net/http"
-	"strconv"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -22,7 +21,7 @@ type versionState struct {
 }
 
 func stateOf(v api.VersionMetadata) versionState {
-	// The time of a destroyed version is no deletion's.
+	// A destroyed version has a DeletedAt too, which Vault does not show as a deletion.
 	deleted := v.ExpiresAt
 	if v.State == api.StateDeleted {
 		deleted = v.DeletedAt
@@ -40,6 +39,11 @@ func metadataOf(v secret.Version) versionMetadata {
 	return versionMetadata{stateOf(v.VersionMetadata), v.Custom, v.Version}
 }
 
+type versionRead struct {
+	Data     api.Values      `json:"data"`
+	Metadata versionMetadata `json:"metadata"`
+}
+
 // readAs finds a version for send. If its values are gone, it answers with null under a name.
 func (x *exchange) readAs(name string, send func(secret.Version)) error {
 	req := api.SecretVersion{Path: x.path}
@@ -49,7 +53,8 @@ func (x *exchange) readAs(name string, send func(secret.Version)) error {
 	} else if version > 0 {
 		req.Version = &version
 	}
-	switch v, err := x.Secrets.GetVersion(x.r.Context(), x.caller, x.tenant, req); {
+	v, err := x.Secrets.GetVersion(x.r.Context(), x.caller, x.tenant, req)
+	switch {
 	case err == nil:
 		send(v)
 	case !isAbsent(err):
@@ -64,25 +69,8 @@ func (x *exchange) readAs(name string, send func(secret.Version)) error {
 
 func (x *exchange) read() error {
 	return x.readAs("data", func(v secret.Version) {
-		x.SendWith(x.w, func(b []byte) []byte { return appendRead(b, x.caller.TraceID, v) })
+		x.reply(http.StatusOK, &versionRead{v.Values, metadataOf(v)})
 	})
-}
-
-// appendRead appends the [envelope] of a version that can be read. Encoding it by reflection
-// would be a quarter of the request's work.
-func appendRead(b []byte, requestID string, v secret.Version) []byte {
-	b = append(append(b, `{"request_id":"`...), requestID...)
-	b = append(append(b, `","lease_id":"","renewable":false,"lease_duration":0,"data":{"data":`...), v.Values...)
-	b = appendMoment(append(b, `,"metadata":{"created_time":"`...), v.CreatedAt)
-	b = appendMoment(append(b, `","deletion_time":"`...), v.ExpiresAt)
-	b = append(b, `","destroyed":false,"custom_metadata":`...)
-	if v.Custom == nil {
-		b = append(b, "null"...)
-	} else {
-		b = append(b, marshal(v.Custom)...)
-	}
-	b = strconv.AppendInt(append(b, `,"version":`...), int64(v.Version), 10)
-	return append(b, `}},"wrap_info":null,"warnings":null,"auth":null}`...)
 }
 
 func (x *exchange) subkeys() error {
@@ -141,7 +129,8 @@ func (x *exchange) patch() error {
 	if err != nil {
 		return err
 	}
-	switch v, err := x.Secrets.Patch(x.r.Context(), x.caller, x.tenant, req); {
+	v, err := x.Secrets.Patch(x.r.Context(), x.caller, x.tenant, req)
+	switch {
 	case isAbsent(err):
 		x.reply(http.StatusNotFound, nil)
 	case err != nil:

@@ -150,11 +150,9 @@ func (x *exchange) param(name string) (int, error) {
 }
 
 // moment is "" for the zero time.
-func moment(t time.Time) string { return string(appendMoment(nil, t)) }
-
-func appendMoment(b []byte, t time.Time) []byte {
+func moment(t time.Time) string {
 	if t.IsZero() {
-		return b
+		return ""
 	}
-	return t.UTC().AppendFormat(b, time.RFC3339Nano)
+	return t.UTC().Format(time.RFC3339Nano)
 }
