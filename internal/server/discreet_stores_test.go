@@ -5,18 +5,18 @@ package server_test
 import (
 	"testing"
 
-	"github.com/redis/rueidis"
+	redigo "github.com/gomodule/redigo/redis"
 
 	"github.com/keywell-project/keywell/internal/testkit/daemontest"
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 func redisEntries(t *testing.T, addr string) (all string) {
-	redis := Must(rueidis.NewClient(rueidis.ClientOption{InitAddress: []string{addr}}))
+	redis := Must(redigo.Dial("tcp", addr))
 	defer redis.Close()
 	Eventually(t, "Redis has an entry", func() bool {
-		for _, key := range Must(redis.Do(t.Context(), redis.B().Keys().Pattern("*").Build()).AsStrSlice()) {
-			value, _ := redis.Do(t.Context(), redis.B().Get().Key(key).Build()).ToString()
+		for _, key := range Must(redigo.Strings(redis.Do("KEYS", "*"))) {
+			value, _ := redigo.String(redis.Do("GET", key))
 			all += key + value
 		}
 		return all != ""

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/rueidis"
+	redigo "github.com/gomodule/redigo/redis"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/server"
@@ -73,7 +73,7 @@ func TestWithoutEventsARotationArrivesWithinTheCachesLifetime(t *testing.T) {
 func TestBrokersOfOneIdentityShareSealedCredentialsThroughRedis(t *testing.T) {
 	s, addr := newScene(t), daemontest.Redis(t)
 	same, other := s.brokerToken().Text, s.brokerToken().Text
-	redis := Must(rueidis.NewClient(rueidis.ClientOption{InitAddress: []string{addr}}))
+	redis := Must(redigo.Dial("tcp", addr))
 	defer redis.Close()
 	var asked []float64
 	for _, token := range []string{same, same, other} {
@@ -84,11 +84,11 @@ func TestBrokersOfOneIdentityShareSealedCredentialsThroughRedis(t *testing.T) {
 		asked = append(asked, b.Metric(lookups))
 		var names []string
 		Eventually(t, "Redis has it", func() bool {
-			names = Must(redis.Do(t.Context(), redis.B().Keys().Pattern("*").Build()).AsStrSlice())
+			names = Must(redigo.Strings(redis.Do("KEYS", "*")))
 			return len(names) > 0
 		})
-		if entry := names[0] + Must(redis.Do(t.Context(), redis.B().Get().Key(names[0]).Build()).ToString()); strings.Contains(entry,
-			"k3y") || strings.Contains(entry, "api_key") {
+		entry := names[0] + Must(redigo.String(redis.Do("GET", names[0])))
+		if strings.Contains(entry, "k3y") || strings.Contains(entry, "api_key") {
 			t.Errorf("Redis has %q", entry)
 		}
 	}

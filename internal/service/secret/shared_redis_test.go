@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redis/rueidis"
+	redigo "github.com/gomodule/redigo/redis"
 
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/server"
@@ -24,11 +24,11 @@ func awaitRedis(t *testing.T, connected float64, nodes ...*Server) {
 }
 
 // withRedis returns a node, its wire to Redis, and a client of that Redis.
-func withRedis(t *testing.T) (*Server, *daemontest.Wire, rueidis.Client) {
+func withRedis(t *testing.T) (*Server, *daemontest.Wire, redigo.Conn) {
 	addr := daemontest.Redis(t)
 	wire := daemontest.NewWire(t, addr)
-	redis := Must(rueidis.NewClient(rueidis.ClientOption{InitAddress: []string{addr}}))
-	t.Cleanup(redis.Close)
+	redis := Must(redigo.Dial("tcp", addr))
+	t.Cleanup(func() { _ = redis.Close() })
 	s := Start(t, On(daemontest.Postgres(t).URL), func(s *server.Settings) { s.Redis = "redis://" + wire.Addr })
 	awaitRedis(t, 1, s)
 	return s, wire, redis
@@ -38,12 +38,9 @@ func TestRedisSharesSealedEntriesAndNeverAnOldOne(t *testing.T) {
 	a, _, redis := withRedis(t)
 	b := a.Join()
 	awaitRedis(t, 1, b)
-	do := func(words ...string) rueidis.RedisResult {
-		return redis.Do(t.Context(), redis.B().Arbitrary(words[0]).Keys(words[1]).Args(words[2:]...).Build())
-	}
 	awaitKeys := func(count int) (keys []string) {
 		Eventually(t, fmt.Sprint("Redis has ", count, " entries"), func() bool {
-			keys = Must(do("KEYS", "*").AsStrSlice())
+			keys = Must(redigo.Strings(redis.Do("KEYS", "*")))
 			return len(keys) == count
 		})
 		return keys
@@ -56,10 +53,10 @@ func TestRedisSharesSealedEntriesAndNeverAnOldOne(t *testing.T) {
 		a.Restart()
 		awaitRedis(t, 1, a)
 		wantValue(t, a, "path-marker", revision, "old-marker")
-		return len(Must(do("KEYS", "*").AsStrSlice())) == 1
+		return len(Must(redigo.Strings(redis.Do("KEYS", "*")))) == 1
 	})
 	key := awaitKeys(1)[0]
-	old, life := Must(do("GET", key).ToString()), time.Duration(Must(do("PTTL", key).AsInt64()))*time.Millisecond
+	old, life := Must(redigo.String(redis.Do("GET", key))), time.Duration(Must(redigo.Int64(redis.Do("PTTL", key))))*time.Millisecond
 	if strings.Contains(key+old, "marker") || life <= 0 || life > 66*time.Second {
 		t.Errorf("Redis has %q: %q for %v", key, old, life)
 	}
@@ -70,9 +67,9 @@ func TestRedisSharesSealedEntriesAndNeverAnOldOne(t *testing.T) {
 	revision = b.Put("path-marker", `{"v":"new-marker"}`).Revision
 	awaitKeys(0)
 	// A slow node's fill arrives after the eviction.
-	WantCode(t, do("SET", key, old).Error(), "")
+	Must(redis.Do("SET", key, old))
 	wantValue(t, b, "path-marker", revision, "new-marker")
-	WantCode(t, do("SET", key, old).Error(), "")
+	Must(redis.Do("SET", key, old))
 	a.Restart()
 	awaitRedis(t, 1, a)
 	wantValue(t, a, "path-marker", revision, "new-marker")
@@ -81,11 +78,13 @@ func TestRedisSharesSealedEntriesAndNeverAnOldOne(t *testing.T) {
 func TestRedisCarriesNoticesAndLosingItCostsOnlySpeed(t *testing.T) {
 	a, wire, redis := withRedis(t)
 	b := a.Join()
-	messages := make(chan rueidis.PubSubMessage, 1000)
-	subscriber, release := redis.Dedicate()
-	defer release()
-	subscriber.SetPubSubHooks(rueidis.PubSubHooks{OnMessage: func(m rueidis.PubSubMessage) { messages <- m }})
-	WantCode(t, subscriber.Do(t.Context(), redis.B().Subscribe().Channel("credential.events", "keywell.wake").Build()).Error(), "")
+	subscriber := redigo.PubSubConn{Conn: redis}
+	WantCode(t, subscriber.Subscribe("credential.events", "keywell.wake"), "")
+	for confirmed := 0; confirmed < 2; {
+		if subscription, ok := subscriber.Receive().(redigo.Subscription); ok {
+			confirmed = subscription.Count
+		}
+	}
 
 	for version, fail := range []func(){wire.Mend, wire.Cut, wire.Stall} {
 		fail()
@@ -96,11 +95,11 @@ func TestRedisCarriesNoticesAndLosingItCostsOnlySpeed(t *testing.T) {
 			`"project_id":"default","path":"credentials/crm/key","data_source_id":"crm","var_name":"key","version":%d,"revision":%d,`,
 			version+1, revision)
 		for noticed, woken := false, version > 0; !noticed || !woken; {
-			m := <-messages
-			noticed, woken = noticed || strings.Contains(m.Message, want), woken || m.Channel == "keywell.wake"
-			if m.Channel == "credential.events" && (!strings.HasPrefix(m.Message, `{"type":"credential.updated",`) ||
-				strings.Contains(m.Message, "marker")) {
-				t.Errorf("got the notice %s", m.Message)
+			m := subscriber.Receive().(redigo.Message)
+			noticed, woken = noticed || strings.Contains(string(m.Data), want), woken || m.Channel == "keywell.wake"
+			if m.Channel == "credential.events" && (!strings.HasPrefix(string(m.Data), `{"type":"credential.updated",`) ||
+				strings.Contains(string(m.Data), "marker")) {
+				t.Errorf("got the notice %s", string(m.Data))
 			}
 		}
 		awaitRedis(t, 1, a, b)
