@@ -24,6 +24,9 @@ func TestEveryCommandRuns(t *testing.T) {
 	var running sync.WaitGroup
 	slots := make(chan struct{}, pagesAtOnce)
 	for _, p := range pages() {
+		if p.path == tutorial {
+			continue // it needs several terminals, and has a test of its own
+		}
 		slots <- struct{}{}
 		running.Go(func() {
 			defer func() { <-slots }()
@@ -117,30 +120,9 @@ func (r *reader) ready(c command) *regexp.Regexp {
 	return nil
 }
 
-var (
-	// A slow command reports its progress, and a table's widths follow its cells.
-	layout = regexp.MustCompile(`(?m)^Waiting: .*\n|^ +| +$`)
-	blanks = regexp.MustCompile(` +`)
-	varies = regexp.MustCompile(strings.Join([]string{
-		`\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[+-]\d\d:\d\d)?`, // a time
-		`\b(\d[\d.]*(ns|µs|ms|s|m|h))+\b`,              // a duration
-		`\b[0-9a-f]{12,}\b`,                            // an id
-		`[rR]evision"?:? ?\d+`,
-		`127\.0\.0\.1:\d+`,
-	}, "|"))
-)
-
-// compare holds a command's output against the page's, in which … is any text.
+// compare checks a command's output against the page's.
 func (r *reader) compare(c command, output string) {
-	if !c.compared {
-		return
-	}
-	steady := func(text string) string {
-		text = layout.ReplaceAllString(strings.ReplaceAll(text, r.root, ""), "")
-		return strings.TrimSpace(blanks.ReplaceAllString(varies.ReplaceAllString(text, "<varies>"), " "))
-	}
-	pattern := strings.ReplaceAll(regexp.QuoteMeta(steady(r.localize(c.output))), "…", ".*")
-	if !regexp.MustCompile("(?s)^" + pattern + "$").MatchString(steady(output)) {
+	if c.compared && !matches(strings.ReplaceAll(r.localize(c.output), r.root, ""), strings.ReplaceAll(output, r.root, "")) {
 		r.t.Errorf("%s: %s\nprints\n%s\nbut the page shows\n%s", c.place, c.text, output, c.output)
 	}
 }

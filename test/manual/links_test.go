@@ -1,4 +1,4 @@
-//go:build compat && unix
+//go:build unix
 
 package manual_test
 
@@ -55,14 +55,13 @@ func TestEveryLinkLeadsSomewhere(t *testing.T) {
 	}
 }
 
-func TestEveryPageIsInTheREADMEsTable(t *testing.T) {
-	all := pages()
-	for _, p := range all[1:] {
-		lists := func(line string) bool {
-			return strings.HasPrefix(line, "|") && strings.Contains(line, "](docs/"+p.path+")")
-		}
-		if !slices.ContainsFunc(all[0].prose, lists) {
-			t.Errorf("the README's table lacks docs/%s", p.path)
+func TestEveryPageIsInATableOfTheIndex(t *testing.T) {
+	lines := readPage(index).prose
+	for _, p := range pages() {
+		path, inManual := strings.CutPrefix(p.path, checkout+"/docs/")
+		lists := func(line string) bool { return strings.HasPrefix(line, "|") && strings.Contains(line, "]("+path+")") }
+		if inManual && p.path != index && !slices.ContainsFunc(lines, lists) {
+			t.Errorf("the tables of docs/README.md lack %s", path)
 		}
 	}
 }

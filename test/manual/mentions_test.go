@@ -1,4 +1,4 @@
-//go:build compat && unix
+//go:build unix
 
 package manual_test
 
@@ -27,7 +27,7 @@ var (
 
 func TestWhatIsNamedButNotRunExists(t *testing.T) {
 	program := &program{binary: Build(t), env: Environ(t), helps: map[string]string{}}
-	makefile := string(Must(os.ReadFile("../Makefile")))
+	makefile := string(Must(os.ReadFile(checkout + "/Makefile")))
 	check := func(place, text string) {
 		for _, parts := range call.FindAllStringSubmatch(strings.ReplaceAll(text, "\\\n", " "), -1) {
 			if err := program.has(strings.Fields(parts[1]), quoted.ReplaceAllString(parts[2], "")); err != nil {
@@ -37,7 +37,7 @@ func TestWhatIsNamedButNotRunExists(t *testing.T) {
 		if target := makeTarget.FindStringSubmatch(text); target != nil && !strings.Contains(makefile, "\n"+target[1]+":") {
 			t.Errorf("%s: the Makefile has no target %s", place, target[1])
 		}
-		if _, err := os.Stat(filepath.Join("..", script.FindString(text))); err != nil {
+		if _, err := os.Stat(filepath.Join(checkout, script.FindString(text))); err != nil {
 			t.Errorf("%s: %v", place, err)
 		}
 	}

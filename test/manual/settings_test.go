@@ -1,4 +1,4 @@
-//go:build compat && unix
+//go:build unix
 
 package manual_test
 

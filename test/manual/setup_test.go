@@ -1,4 +1,4 @@
-//go:build compat && unix
+//go:build unix
 
 package manual_test
 
@@ -91,4 +91,10 @@ func TestNoSetUpOutlivesWhatItIsFor(t *testing.T) {
 	for _, name := range orphans {
 		t.Errorf("%s has no page", name)
 	}
+}
+
+func write(t *testing.T, name, text string) {
+	t.Helper()
+	WantCode(t, os.MkdirAll(filepath.Dir(name), 0o700), "")
+	WantCode(t, os.WriteFile(name, []byte(text), 0o600), "")
 }

@@ -145,9 +145,3 @@ func (s *shell) serve(place, script string, ready *regexp.Regexp) (st step, stop
 		s.await(place, st, st.ended)
 	}
 }
-
-func write(t *testing.T, name, text string) {
-	t.Helper()
-	WantCode(t, os.MkdirAll(filepath.Dir(name), 0o700), "")
-	WantCode(t, os.WriteFile(name, []byte(text), 0o600), "")
-}

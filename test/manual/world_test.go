@@ -43,7 +43,7 @@ type world struct {
 func newWorld(t *testing.T, p page, s *setup, binary string) *world {
 	root := t.TempDir()
 	w := &world{t: t, setup: s, root: root, vars: map[string]string{
-		"ROOT": root, "HOME": root + "/home", "TMPDIR": t.TempDir(), "REPO": Must(filepath.Abs("..")),
+		"ROOT": root, "HOME": root + "/home", "TMPDIR": t.TempDir(), "REPO": Must(filepath.Abs(checkout)),
 		"PATH": root + "/home/go/bin:" + root + "/bin",
 		// Where a program's own default would be a port or a host of someone else's.
 		"KEYWELL_LISTEN": "127.0.0.1:0", "PGHOST": root, "AWS_EC2_METADATA_DISABLED": "true",

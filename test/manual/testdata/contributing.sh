@@ -1,2 +1,2 @@
 #: skip git tag => It would tag the checkout.
-#: skip make dist => A test in internal/e2e runs it.
+#: skip make dist => A test in test/e2e runs it.

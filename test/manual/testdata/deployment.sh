@@ -1,13 +1,13 @@
 #: needs postgres
 #: skip docker build => It needs Docker.
 #: skip docker run => It needs Docker.
-#: skip docker compose => It needs Docker. A test in deploy has Compose read the file.
+#: skip docker compose => It needs Docker. A test in test/deploy has Compose read the file.
 #: skip useradd => It changes the machine.
 #: skip install -d => It needs that user.
 #: skip install -m => It needs that user.
-#: skip systemctl => It needs systemd. A test in deploy has systemd-analyze read the unit.
+#: skip systemctl => It needs systemd. A test in test/deploy has systemd-analyze read the unit.
 #: skip kubectl create => It needs a cluster.
-#: skip helm upgrade => It needs a cluster. A test in deploy renders the chart.
+#: skip helm upgrade => It needs a cluster. A test in test/deploy renders the chart.
 #: foreign rule_files => Prometheus's settings
 #: replace postgres://keywell@db/keywell => $DATABASE
 #: names postgres://keywell@db.east:5432,db.west:5432/keywell

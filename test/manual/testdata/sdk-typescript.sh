@@ -1,2 +1,2 @@
-#: skip scripts/install-typescript-sdk => It installs packages, and `make test` runs it.
+#: skip scripts/install-typescript-sdk => It installs packages, and `make test-compat` runs it.
 #: skip npm install => It installs a package.
