@@ -84,7 +84,7 @@ type Permit struct {
 	Tenant  string `json:"tenant,omitempty"`
 	// TenantSince tells the tenant from an earlier one of its name.
 	TenantSince int64 `json:"tenantSince,omitzero"`
-	// Ticket lets the broker report uses in the caller's name.
+	// Ticket is an attribution token: it lets the broker report uses in the caller's name.
 	Ticket    []byte    `json:"ticket,omitempty"`
 	ExpiresAt time.Time `json:"expiresAt,omitzero"`
 }
@@ -103,7 +103,7 @@ type Loan struct {
 	Version      int       `json:"version"`
 	AllowedHosts []string  `json:"allowedHosts"`
 	ExpiresAt    time.Time `json:"expiresAt,omitzero"`
-	// Revision is one at which this was so.
+	// Revision is one at which this version was current.
 	Revision int64 `json:"revision"`
 }
 

@@ -11,7 +11,7 @@ const (
 	AckFailed  AckStatus = "failed"
 )
 
-// Ack is a consumer's word that its program has taken a result, or has refused it.
+// Ack is a consumer's report that its program has taken a result, or has refused it.
 type Ack struct {
 	// Query is that of the consumer's watch, and so names an instance.
 	Query    Query     `json:"query"`
@@ -22,7 +22,7 @@ type Ack struct {
 	Error string `json:"error,omitempty"`
 }
 
-// ConsumerState says how a consumer stands to what it is served.
+// ConsumerState says whether a consumer has applied what it is served.
 type ConsumerState string
 
 // The states of a consumer.

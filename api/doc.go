@@ -1,7 +1,5 @@
 // Package api holds the types that Keywell's HTTP API sends and receives, and
 // its error codes. openapi.yaml, beside it, describes the routes.
-//
-// It imports only the standard library.
 package api
 
 // Headers that Keywell adds to HTTP's own.

@@ -15,7 +15,7 @@ const (
 	StateNone VersionState = "none"
 )
 
-// SecretState says how a secret stands with its vault.
+// SecretState says whether a secret's values are in its vault.
 type SecretState string
 
 // The states of a secret.

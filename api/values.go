@@ -19,7 +19,7 @@ type Values []byte
 // [json.Number] or a [json.RawMessage].
 func NewValues(fields map[string]any) (Values, error) {
 	for name, value := range fields {
-		// encoding/json would replace the bad bytes without a word.
+		// encoding/json would replace the bad bytes silently.
 		if !validText(name) || !validText(value) {
 			return nil, fmt.Errorf("field %q is not valid UTF-8: encode binary data as base64", name)
 		}

@@ -43,9 +43,9 @@ type acks struct {
 	streams int
 	// refused is the newest result, if that never became the snapshot.
 	refused *api.Ack
-	// judged is the snapshot that the program has last given its word on.
-	judged  *Snapshot
-	failure error
+	// reported is the last snapshot that the program has passed to Ack, with failure.
+	reported *Snapshot
+	failure  error
 }
 
 func (a *acks) update(change func()) {
@@ -62,7 +62,7 @@ func (a *acks) update(change func()) {
 // that it has failed with it. It does not wait. Use it with [LiveOptions.ManualAck],
 // or for a failure that shows only after a callback has returned.
 func (l *Live) Ack(s *Snapshot, failure error) {
-	l.acks.update(func() { l.acks.judged, l.acks.failure = s, failure })
+	l.acks.update(func() { l.acks.reported, l.acks.failure = s, failure })
 }
 
 // nextAck returns what is to be said now, if anything, and in which stream.
@@ -74,13 +74,13 @@ func (l *Live) nextAck() (ack api.Ack, stream int) {
 	case a.streams == 0 || current.err != nil:
 	case a.refused != nil:
 		ack = *a.refused
-	// A snapshot whose ETag alone has changed keeps its channel, and so its verdict.
-	case a.judged != nil && a.judged.outdated == current.outdated:
+	// A snapshot whose ETag alone has changed keeps its channel, and so its acknowledgement.
+	case a.reported != nil && a.reported.outdated == current.outdated:
 		ack = current.ack(a.failure)
 	case !l.manualAck:
 		ack = current.ack(nil)
-	case a.judged != nil:
-		ack = a.judged.ack(a.failure, current)
+	case a.reported != nil:
+		ack = a.reported.ack(a.failure, current)
 	}
 	return ack, a.streams
 }

@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -52,8 +51,11 @@ func (c *Client) VerifyAudit(ctx context.Context, req api.VerifyAudit) (report a
 		return report, err
 	}
 	defer reply.Body.Close()
-	if err := json.NewDecoder(reply.Body).Decode(&report); err != nil || report.Head == "" {
-		return api.AuditReport{}, cmp.Or(err, c.foreignReply())
+	if err := json.NewDecoder(reply.Body).Decode(&report); err != nil {
+		return api.AuditReport{}, err
+	}
+	if report.Head == "" {
+		return api.AuditReport{}, c.foreignReply()
 	}
 	return report, nil
 }

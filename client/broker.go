@@ -17,7 +17,7 @@ func (c *Client) BrokerSession(ctx context.Context) (api.BrokerSession, error) {
 	return post[api.BrokerSession](ctx, c, "/v1/broker/session", nil)
 }
 
-// BrokerPermit has the server judge a broker's caller.
+// BrokerPermit has the server authenticate and authorize a broker's caller.
 func (c *Client) BrokerPermit(ctx context.Context, req api.AskPermit) (api.Permit, error) {
 	return post[api.Permit](ctx, c, "/v1/broker/permit", req)
 }

@@ -169,7 +169,7 @@ func (c *cache) seal(secret string, snapshot *Snapshot) ([]byte, error) {
 	return aead.Seal(append([]byte(cacheMagic), salt...), nil, plain.Bytes(), []byte(cacheMagic)), nil
 }
 
-// checkOurs keeps a mistyped name from costing someone another file.
+// checkOurs refuses a file that is not a cache, so that a mistyped name destroys nothing.
 func (c *cache) checkOurs() error {
 	info, err := os.Stat(c.file)
 	if err != nil {

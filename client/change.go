@@ -29,7 +29,7 @@ func (c Change) Touches(key string) bool {
 type callback func(context.Context, Change) error
 
 func (fn callback) call(ctx context.Context, from, to *Snapshot) error {
-	return guard(func() error { return fn(ctx, Change{from, to, to.changedSince(from)}) })
+	return catchPanic(func() error { return fn(ctx, Change{from, to, to.changedSince(from)}) })
 }
 
 // OnChange calls fn with the current snapshot, so that no change falls between
@@ -76,7 +76,7 @@ func Bind[T any](l *Live) (*Binding[T], error) {
 	b := new(Binding[T])
 	bind := func(s *Snapshot) (func(), error) {
 		decoded := &bound[T]{err: s.err}
-		return func() { b.current.Store(decoded) }, guard(func() error { return s.Decode(&decoded.value) })
+		return func() { b.current.Store(decoded) }, catchPanic(func() error { return s.Decode(&decoded.value) })
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -107,7 +107,7 @@ func (l *Live) offer(next *Snapshot) error {
 		l.current.Store(next)
 		return nil
 	}
-	if err := l.vet(next); err != nil {
+	if err := l.validate(next); err != nil {
 		return err
 	}
 	publishes := make([]func(), len(l.bindings))
@@ -128,11 +128,11 @@ func (l *Live) offer(next *Snapshot) error {
 	return nil
 }
 
-func (l *Live) vet(next *Snapshot) error {
+func (l *Live) validate(next *Snapshot) error {
 	if l.check == nil {
 		return nil
 	}
-	return guard(func() error { return l.check(next) })
+	return catchPanic(func() error { return l.check(next) })
 }
 
 func (l *Live) runCallbacks(old, next *Snapshot) error {
@@ -141,8 +141,8 @@ func (l *Live) runCallbacks(old, next *Snapshot) error {
 		if err == nil {
 			continue
 		}
-		for _, taker := range slices.Backward(l.callbacks[:i]) {
-			if undoErr := taker.call(l.life, next, old); undoErr != nil {
+		for _, accepted := range slices.Backward(l.callbacks[:i]) {
+			if undoErr := accepted.call(l.life, next, old); undoErr != nil {
 				err = errors.Join(err, fmt.Errorf("going back to revision %d: %w", old.revision, undoErr))
 			}
 		}
@@ -151,8 +151,8 @@ func (l *Live) runCallbacks(old, next *Snapshot) error {
 	return nil
 }
 
-// guard turns a panic in the program's own code into an error.
-func guard(fn func() error) (err error) {
+// catchPanic turns a panic in the program's own code into an error.
+func catchPanic(fn func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())

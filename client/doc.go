@@ -4,6 +4,6 @@
 // included. Read it with [Get] or [Bind], and act on changes with
 // [Live.OnChange]. The other methods of [Client] each make one request.
 //
-// It imports only api and the standard library. Package spiffe, below it, adds
-// the SPIFFE Workload API.
+// Package spiffe, below it, adds the SPIFFE Workload API, and package postgres a
+// hook for pgx.
 package client

@@ -14,7 +14,7 @@ import (
 )
 
 // watched is a result as a watch knows it, with references as references. Its
-// data is not modified once it has been handed on.
+// data is not modified once it has been published.
 type watched struct {
 	api.Resolved
 	// epoch counts snapshot events. Revisions compare only within one.
@@ -28,7 +28,7 @@ type watched struct {
 }
 
 // follow keeps a watch open, and the newest result in latest. It never waits
-// for keepUp, so changes merge while a callback is slow.
+// for refresh, so changes merge while a callback is slow.
 func (l *Live) follow(latest chan watched) {
 	f := follower{Live: l, latest: latest}
 	var retry backoff
@@ -36,12 +36,12 @@ func (l *Live) follow(latest chan watched) {
 		began := time.Now()
 		token, _ := l.client.storedToken() // the watch reports the error
 		opened, err := f.watch()
-		if f.mendedAtOnce(err, opened, token) {
+		if f.reconnectsAtOnce(err, opened, token) {
 			continue
 		}
 		if endsAccess(err) {
 			f.state.Resolved, f.state.revoked = api.Resolved{}, err
-			f.handOn()
+			f.publish()
 		} else {
 			l.health.update(func(f *facts) { f.connection, f.stale = err, false })
 		}
@@ -88,14 +88,14 @@ func (f *follower) watch() (opened bool, err error) {
 		}
 		f.health.update(func(f *facts) { f.connection, f.stale = nil, f.stale && event.Changed != nil })
 		opened, f.cursor = true, event.ID
-		f.handOn()
+		f.publish()
 	}
 	return opened, nil
 }
 
-// mendedAtOnce reports whether a stream that was opened with a token ended in a
-// way that is no trouble yet, because a new one may well be accepted.
-func (f *follower) mendedAtOnce(err error, opened bool, token string) bool {
+// reconnectsAtOnce reports whether a new stream is likely to be accepted, so that the
+// end of this one, which was opened with token, need not be reported.
+func (f *follower) reconnectsAtOnce(err error, opened bool, token string) bool {
 	switch api.CodeOf(err) {
 	case api.CodePolicyChanged:
 		f.state.regrants++
@@ -110,7 +110,7 @@ func (f *follower) mendedAtOnce(err error, opened bool, token string) bool {
 	return false
 }
 
-func (f *follower) handOn() {
+func (f *follower) publish() {
 	select {
 	case <-f.latest:
 	default:
@@ -177,7 +177,7 @@ const (
 	maxRetryAfter = 5 * time.Minute
 )
 
-// backoff spaces out attempts, at random so that a fleet does not come back as one.
+// backoff spaces out attempts, at random so that a fleet does not reconnect all at once.
 type backoff struct{ limit time.Duration }
 
 // wait adds what the refusal of the last attempt asks for.

@@ -85,7 +85,7 @@ func (c *Client) Live(ctx context.Context, q api.Query, options LiveOptions) (*L
 	}
 	first, outage, err := l.start(ctx)
 	if err == nil {
-		err = l.vet(first)
+		err = l.validate(first)
 	}
 	if err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (c *Client) Live(ctx context.Context, q api.Query, options LiveOptions) (*L
 	latest := make(chan watched, 1)
 	l.running.Go(func() { l.follow(latest) })
 	l.running.Go(l.acknowledge)
-	l.running.Go(func() { l.keepUp(latest, outage != nil) })
+	l.running.Go(func() { l.refresh(latest, outage != nil) })
 	return l, nil
 }
 

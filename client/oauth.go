@@ -22,8 +22,8 @@ const (
 	providerTimeout = 15 * time.Second
 	// assumedLifetime is that of a token whose provider does not give one.
 	assumedLifetime = 5 * time.Minute
-	// renewalRest lies between attempts to renew a token that still works.
-	renewalRest = 5 * time.Second
+	// renewalRetry is the pause between attempts to renew a token that still works.
+	renewalRetry = 5 * time.Second
 )
 
 // OAuth is a client of an OAuth provider.
@@ -112,7 +112,7 @@ func (g *grant) renew(ctx context.Context, r *renewal) {
 	defer g.mu.Unlock()
 	g.renewal = nil
 	if err != nil {
-		r.err, g.renewAt = fmt.Errorf("getting a token: %w", err), time.Now().Add(renewalRest)
+		r.err, g.renewAt = fmt.Errorf("getting a token: %w", err), time.Now().Add(renewalRetry)
 		return
 	}
 	r.token, g.token, g.renewAt, g.expiresAt = token, token, asked.Add(lifetime*3/4), asked.Add(lifetime)

@@ -44,16 +44,16 @@ func (l *Live) drop(cause error) {
 	}
 }
 
-// takesAway reports whether the program holds a value that next shows it to
+// revokesHeldValue reports whether the program holds a value that next shows it to
 // have lost the right to. A key that has come to refer to a secret which it may
 // not read is a mistake in the configuration, and takes nothing away. Nor does
 // a key that was already gone in the snapshot refused before, if there is one.
-func (k *keeper) takesAway(next, before *Snapshot) bool {
-	for key, held := range k.Snapshot().values {
+func (r *refresher) revokesHeldValue(next, before *Snapshot) bool {
+	for key, held := range r.Snapshot().values {
 		switch now := next.values[key]; {
-		case now == nil && k.regranted && (before == nil || before.values[key] != nil):
+		case now == nil && r.regranted && (before == nil || before.values[key] != nil):
 			return true
-		case now != nil && now.withheld && held.secret && (k.sources == nil || bytes.Equal(k.sources[key], k.want.Data[key])):
+		case now != nil && now.withheld && held.secret && (r.sources == nil || bytes.Equal(r.sources[key], r.want.Data[key])):
 			return true
 		}
 	}

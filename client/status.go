@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -32,7 +31,7 @@ type Status struct {
 	CacheErr error
 }
 
-// differs goes by the errors' texts, for each attempt has an error of its own.
+// differs compares errors by their texts, because each attempt makes a new error.
 func (s Status) differs(other Status) bool {
 	if s.Err == nil && s.CacheErr == nil {
 		return s != other
@@ -65,9 +64,17 @@ func (h *health) start(q api.Query, report func(Status), outage error) {
 func (h *health) status() Status {
 	f := h.current.Load()
 	if f.revoked != nil {
-		return Status{Revoked: true, Err: cmp.Or(f.change, f.revoked), CacheErr: f.cache}
+		status := Status{Revoked: true, Err: f.revoked, CacheErr: f.cache}
+		if f.change != nil {
+			status.Err = f.change
+		}
+		return status
 	}
-	return Status{Connected: f.connection == nil, Cached: f.cached, Stale: f.stale, Err: cmp.Or(f.connection, f.change), CacheErr: f.cache}
+	status := Status{Connected: f.connection == nil, Cached: f.cached, Stale: f.stale, Err: f.change, CacheErr: f.cache}
+	if f.connection != nil {
+		status.Err = f.connection
+	}
+	return status
 }
 
 // update reports a failure that repeats itself only once.

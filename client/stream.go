@@ -16,7 +16,7 @@ import (
 // lostStream is a stream that ended without a reason.
 type lostStream struct {
 	addr string
-	// complete says that its last line was the server's word that it had sent all.
+	// complete says that the server's last line confirmed that it had sent everything.
 	complete bool
 }
 

@@ -9,8 +9,8 @@ import (
 	"github.com/keywell-project/keywell/api"
 )
 
-// checkUTF8 refuses a request with a string that encoding/json would alter
-// without a word. Raw JSON is sent as it is, for the server to check.
+// checkUTF8 refuses a request with a string that encoding/json would silently
+// alter. Raw JSON is sent as it is, for the server to check.
 func checkUTF8(name string, v reflect.Value) error {
 	switch v.Kind() {
 	case reflect.String:
@@ -30,7 +30,10 @@ func checkUTF8(name string, v reflect.Value) error {
 		}
 	case reflect.Map:
 		for key, element := range v.Seq2() {
-			if err := cmp.Or(checkUTF8(name, key), checkUTF8(key.String(), element)); err != nil {
+			if err := checkUTF8(name, key); err != nil {
+				return err
+			}
+			if err := checkUTF8(key.String(), element); err != nil {
 				return err
 			}
 		}

@@ -3,7 +3,6 @@
 package postgres
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -17,9 +16,9 @@ import (
 	"github.com/keywell-project/keywell/client"
 )
 
-// patience is how long a connection waits for the server when there is an earlier
+// fallbackTimeout is how long a connection waits for the server when there is an earlier
 // password to go on with.
-const patience = 2 * time.Second
+const fallbackTimeout = 2 * time.Second
 
 type login struct{ user, password string }
 
@@ -35,12 +34,12 @@ func BeforeConnect(c *client.Client, path string) func(context.Context, *pgx.Con
 		known := last.Load()
 		if known != nil {
 			var cancel context.CancelFunc
-			ctx, cancel = context.WithTimeout(ctx, patience)
+			ctx, cancel = context.WithTimeout(ctx, fallbackTimeout)
 			defer cancel()
 		}
 		current, err := read(ctx, c, path)
-		if status := api.CodeOf(err).Status(); err != nil && known != nil && (status >= http.StatusInternalServerError ||
-			status == http.StatusTooManyRequests) {
+		status := api.CodeOf(err).Status()
+		if err != nil && known != nil && (status >= http.StatusInternalServerError || status == http.StatusTooManyRequests) {
 			current = known
 		} else {
 			last.Store(current)
@@ -62,6 +61,9 @@ func read(ctx context.Context, c *client.Client, path string) (*login, error) {
 		return nil, err
 	}
 	fields, err := secret.Values.Fields()
+	if err != nil {
+		return nil, err
+	}
 	text := func(names ...string) (value string) {
 		for _, name := range names {
 			if json.Unmarshal(fields[name], &value) == nil {
@@ -78,5 +80,5 @@ func read(ctx context.Context, c *client.Client, path string) (*login, error) {
 	if password := text("value", "password"); password != "" {
 		return &login{text("user", "username"), password}, nil
 	}
-	return nil, cmp.Or[error](err, api.Errorf(api.CodeInvalid, "the secret %s has no text in a field value or password", path))
+	return nil, api.Errorf(api.CodeInvalid, "the secret %s has no text in a field value or password", path)
 }

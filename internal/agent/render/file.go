@@ -44,8 +44,8 @@ type File struct {
 	// Notef tells the user what happens. Under [Follow] several goroutines call it.
 	Notef func(format string, args ...any)
 
-	// untold says that the file has changed since Reader last heard of it.
-	untold bool
+	// signalPending says that the file has changed since Reader was last signalled.
+	signalPending bool
 }
 
 // Apply brings the file up to a snapshot, and signals its reader if the content
@@ -59,12 +59,12 @@ func (f *File) Apply(snapshot *client.Snapshot) error {
 	if err != nil {
 		return fmt.Errorf("%s is left as it was: %w", f.Path, err)
 	}
-	if !f.untold || f.Reader == (Process{}) {
+	if !f.signalPending || f.Reader == (Process{}) {
 		return nil
 	}
 	pid, err := f.Reader.signal()
-	// A process that has ended is owed nothing, and its id may pass to another.
-	f.untold = err != nil && !errors.Is(err, os.ErrProcessDone) && !errors.Is(err, errNotStarted)
+	// Do not try again for a process that has ended: its id may pass to another.
+	f.signalPending = err != nil && !errors.Is(err, os.ErrProcessDone) && !errors.Is(err, errNotStarted)
 	switch {
 	case errors.Is(err, errNotStarted):
 		f.Notef("%s is absent or empty, so there is no process to signal", f.Reader.PIDFile)
@@ -105,10 +105,10 @@ func (f *File) write(content []byte, revision int64) error {
 		return f.keepPrivate()
 	}
 	if err := durable.WriteFile(f.Path, content); err != nil {
-		f.untold = f.untold || f.holds(content) // only the flush of the directory failed
+		f.signalPending = f.signalPending || f.holds(content) // only the flush of the directory failed
 		return rootCause(err)
 	}
-	f.untold = true
+	f.signalPending = true
 	f.Notef("wrote revision %d to %s", revision, f.Path)
 	return nil
 }

@@ -23,10 +23,10 @@ func Once(ctx context.Context, c *client.Client, q api.Query, f *File) error {
 }
 
 // Follow keeps a file current until ctx ends, and then returns nil. It fails if
-// there is no configuration to start from, or when access is lost. Of any other
-// failure it tells once, and carries on. It acknowledges how each attempt went.
+// there is no configuration to start from, or when access is lost. Any other
+// failure is reported once, and it carries on. It acknowledges how each attempt went.
 func Follow(ctx context.Context, c *client.Client, q api.Query, f *File) error {
-	live, err := c.Live(ctx, q, client.LiveOptions{ManualAck: true, OnStatus: f.tell})
+	live, err := c.Live(ctx, q, client.LiveOptions{ManualAck: true, OnStatus: f.reportStatus})
 	if err != nil {
 		return err
 	}
@@ -62,7 +62,7 @@ func Follow(ctx context.Context, c *client.Client, q api.Query, f *File) error {
 	}
 }
 
-func (f *File) tell(status client.Status) {
+func (f *File) reportStatus(status client.Status) {
 	switch {
 	case status.Revoked: // Follow returns the reason
 	case status.Err != nil:

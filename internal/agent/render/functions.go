@@ -26,7 +26,7 @@ func (o object) functions() template.FuncMap {
 
 func (o object) key(name string) (any, error) {
 	if !o.has(name) {
-		return nil, mistake("the key is not set")
+		return nil, safeError("the key is not set")
 	}
 	return o[name], nil
 }
@@ -65,7 +65,7 @@ func index(value any, steps ...any) (any, error) {
 		case at.CanInt() && at.Int() >= 0 && at.Int() < int64(len(elements)):
 			value = elements[at.Int()]
 		default:
-			return nil, mistake("there is no such key, field or element")
+			return nil, safeError("there is no such key, field or element")
 		}
 	}
 	return value, nil
@@ -74,7 +74,7 @@ func index(value any, steps ...any) (any, error) {
 func join(separator string, value any) (string, error) {
 	elements, ok := value.(list)
 	if !ok {
-		return "", mistake("join needs a list")
+		return "", safeError("join needs a list")
 	}
 	texts := make([]string, len(elements))
 	for i, element := range elements {
@@ -86,7 +86,7 @@ func join(separator string, value any) (string, error) {
 func shellWord(value any) (string, error) {
 	text := fmt.Sprint(value)
 	if strings.ContainsRune(text, 0) {
-		return "", mistake("the value has a NUL, which no shell can hold: use base64")
+		return "", safeError("the value has a NUL, which no shell can hold: use base64")
 	}
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'", nil
 }

@@ -46,11 +46,11 @@ func FromTemplate(name string, text []byte) (Layout, error) {
 // can be taken apart whatever the file is called.
 const templateName = "template"
 
-// mistake is an error of this package in a template's run. Its text is fixed: an
+// safeError is an error of this package in a template's run. Its text is fixed: an
 // argument, even the name of a key, may have been made from a secret.
-type mistake string
+type safeError string
 
-func (m mistake) Error() string { return string(m) }
+func (m safeError) Error() string { return string(m) }
 
 var (
 	// failedAction takes the line, the template's own text there, and the reason.
@@ -64,7 +64,7 @@ var (
 
 // withoutValues says where and why a template failed.
 func withoutValues(err error) string {
-	own, isOwn := errors.AsType[mistake](err)
+	own, isOwn := errors.AsType[safeError](err)
 	parts := failedAction.FindStringSubmatch(err.Error())
 	switch {
 	case parts == nil && isOwn:
@@ -90,7 +90,7 @@ type limitedBuffer struct{ data []byte }
 
 func (b *limitedBuffer) Write(p []byte) (int, error) {
 	if len(b.data)+len(p) > maxOutput {
-		return 0, mistake(fmt.Sprintf("the output is over the limit of %d MiB", maxOutput>>20))
+		return 0, safeError(fmt.Sprintf("the output is over the limit of %d MiB", maxOutput>>20))
 	}
 	b.data = append(b.data, p...)
 	return len(p), nil

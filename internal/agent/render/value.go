@@ -39,7 +39,7 @@ func encodeJSON(value any, indent string) ([]byte, error) {
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", indent)
 	if encoder.Encode(value) != nil {
-		return nil, mistake("a value has no form in JSON")
+		return nil, safeError("a value has no form in JSON")
 	}
 	return out.Bytes(), nil
 }

@@ -166,8 +166,8 @@ func (c *child) terminate() {
 
 func (c *child) kill() { c.signalTree(unix.SIGKILL) }
 
-// leftSome reports whether anything that the child started is still there.
-func (c *child) leftSome() bool { return groupExists(c.pid) || len(c.tree.outside(c.pid)) > 0 }
+// hasDescendants reports whether anything that the child started is still there.
+func (c *child) hasDescendants() bool { return groupExists(c.pid) || len(c.tree.outside(c.pid)) > 0 }
 
 func groupExists(group int) bool { return unix.Kill(-group, 0) != unix.ESRCH }
 

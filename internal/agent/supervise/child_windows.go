@@ -91,8 +91,8 @@ func (c *child) terminate() { c.kill() }
 
 func (c *child) kill() { _ = windows.TerminateJobObject(c.job, 1) }
 
-// leftSome reports whether anything that the child started is still there.
-func (c *child) leftSome() bool {
+// hasDescendants reports whether anything that the child started is still there.
+func (c *child) hasDescendants() bool {
 	var accounting struct { // JOBOBJECT_BASIC_ACCOUNTING_INFORMATION
 		_      [4]int64
 		_      [2]uint32

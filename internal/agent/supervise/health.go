@@ -14,8 +14,8 @@ const (
 	healthInterval = 100 * time.Millisecond
 	// overdueInterval is for a child that has failed its check and was left running.
 	overdueInterval = time.Second
-	// healthPatience keeps one request that hangs from using up the whole timeout.
-	healthPatience = 5 * time.Second
+	// healthRequestTimeout keeps one request that hangs from using up the whole timeout.
+	healthRequestTimeout = 5 * time.Second
 )
 
 var errNoAnswer = errors.New("no answer")
@@ -58,16 +58,16 @@ func pollHealth(ctx context.Context, address string, interval time.Duration) err
 
 // askHealth's error quotes neither the address nor the answer: both may hold a secret.
 func askHealth(ctx context.Context, address string) error {
-	asker := http.Client{
+	checker := http.Client{
 		Transport:     &http.Transport{DisableKeepAlives: true}, // and without a proxy
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Timeout:       healthPatience,
+		Timeout:       healthRequestTimeout,
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return errors.New("the URL is not valid")
 	}
-	response, err := asker.Do(request)
+	response, err := checker.Do(request)
 	if err != nil {
 		failure, ok := errors.AsType[*url.Error](err)
 		if !ok || failure.Timeout() {

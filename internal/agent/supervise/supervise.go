@@ -73,7 +73,7 @@ func Run(ctx context.Context, settings Settings) (status int, err error) {
 		s.Settle, s.HealthURL = 0, ""
 	}
 	s.live, err = s.Client.Live(ctx, s.Query, client.LiveOptions{
-		CacheFile: s.CacheFile, Check: s.check, OnStatus: s.tell, ManualAck: true, Once: s.OnChange.ignore,
+		CacheFile: s.CacheFile, Check: s.check, OnStatus: s.reportStatus, ManualAck: true, Once: s.OnChange.ignore,
 	})
 	if err != nil {
 		return 0, err
@@ -102,7 +102,7 @@ type supervisor struct {
 	// rejection says why wanted failed its trial. It lasts until the variables change.
 	rejection error
 	// stopAsked says that a signal which normally ends a program has gone to the
-	// child, and spared the rest of its tree.
+	// child, and not to the rest of its tree.
 	stopAsked bool
 }
 
@@ -110,7 +110,7 @@ type supervisor struct {
 type outcome int
 
 const (
-	// ended is an end that is also run's.
+	// ended means that the child has exited, and Run returns its status.
 	ended outcome = iota
 	revoked
 	changed
@@ -267,7 +267,7 @@ func (s *supervisor) watch() outcome {
 	return rejected
 }
 
-// pollInterval is for the end of a process whose parent is told of it, not we.
+// pollInterval is for noticing the end of descendants, for which no signal comes to us.
 const pollInterval = 20 * time.Millisecond
 
 // stop ends the child and all that it started, and returns once they are gone.
@@ -277,7 +277,7 @@ func (s *supervisor) stop() (cancelled bool) {
 	graceOver, killing := time.After(s.Grace), false
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
-	for s.child.poll() || s.child.leftSome() || len(s.child.signals) > 0 {
+	for s.child.poll() || s.child.hasDescendants() || len(s.child.signals) > 0 {
 		select {
 		case <-s.child.events:
 		case <-ticker.C:
@@ -299,7 +299,7 @@ func endsPrograms(sig os.Signal) bool {
 	return sig == syscall.SIGTERM || sig == syscall.SIGINT || sig == syscall.SIGQUIT
 }
 
-func (s *supervisor) tell(status client.Status) {
+func (s *supervisor) reportStatus(status client.Status) {
 	switch {
 	case status.Revoked: // Run returns the reason
 	case status.Err != nil && status.Cached:

@@ -14,9 +14,9 @@ import (
 // tree finds the descendants that have left the child's process group, as a
 // daemon or a shell's job does.
 type tree struct {
-	// strangers are the children that this process had before it became keywell,
+	// inherited are the children that this process had before it became keywell,
 	// as in `sidecar & exec keywell run`.
-	strangers []process
+	inherited []process
 }
 
 type process struct {
@@ -29,7 +29,7 @@ func adoptTree() tree {
 	_ = unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 	// This keeps the child from reading the token in our environment or memory.
 	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0)
-	return tree{strangers: processesByParent()[os.Getpid()]}
+	return tree{inherited: processesByParent()[os.Getpid()]}
 }
 
 // dieWithParent keeps a child from running on unsupervised after a kill -9.
@@ -40,7 +40,7 @@ func (t tree) outside(group int) (pids []int) {
 	children := processesByParent()
 	for parents := []int{os.Getpid()}; len(parents) > 0; parents = parents[1:] {
 		for _, p := range children[parents[0]] {
-			if slices.ContainsFunc(t.strangers, func(stranger process) bool { return stranger.pid == p.pid }) {
+			if slices.ContainsFunc(t.inherited, func(other process) bool { return other.pid == p.pid }) {
 				continue
 			}
 			parents = append(parents, p.pid)

@@ -76,7 +76,7 @@ func (s *supervisor) conclude(failure error) {
 	}
 }
 
-// reject tells of variables that have failed before anything is stopped, so that a
+// reject reports the variables that have failed. It does so before anything is stopped, so that a
 // rollout need not wait out the grace.
 func (s *supervisor) reject(variables []string, failure error) {
 	s.Notef("%v: going back to the last good configuration", failure)

@@ -1,6 +1,6 @@
 // Package cache has the bounded in-memory cache that the whole server uses.
 //
-// The generic type is a thin cover over one core that is not generic. The compiler
+// The generic type is a thin wrapper around one core that is not generic. The compiler
 // builds a generic library again in every package that can reach a field of its
 // type, which for this one is tens of megabytes each time.
 package cache

@@ -38,7 +38,7 @@ func Bytes(parts ...*[]byte) {
 	}
 }
 
-// Share makes texts that many have in common, such as a writer's name, share theirs.
+// Share interns texts that are often repeated, such as a writer's name.
 func Share(texts ...*string) {
 	for _, text := range texts {
 		if *text != "" {

@@ -36,10 +36,10 @@ func ParseEncoding(label string) (Encoding, error) {
 // Unicode. [Parse] refuses such a file or, for Properties, may take it for
 // Latin-1, which no reading of the bytes can make sure of.
 func InCodePage(data []byte) bool {
-	return !utf8.Valid(data) && !hasMark(data) && utf16Order(data) == nil
+	return !utf8.Valid(data) && !hasByteOrderMark(data) && utf16Order(data) == nil
 }
 
-func hasMark(data []byte) bool {
+func hasByteOrderMark(data []byte) bool {
 	for _, mark := range []string{byteOrderMark, "\xFF\xFE", "\xFE\xFF", "\x00\x00\xFE\xFF"} {
 		if bytes.HasPrefix(data, []byte(mark)) {
 			return true

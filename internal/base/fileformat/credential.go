@@ -19,7 +19,8 @@ var (
 	// it. A key names what its last word says: token.ttl is a ttl.
 	credentialKey = regexp.MustCompile(`(` +
 		`pass ?words?|passwd|pass ?phrase|secrets?|token|credentials?| pass| pwd| creds|` +
-		`(api|private|secret|access|account|app|auth|client|encryption|hmac|jwt|licen[sc]e|master|session|shared|signing|ssh|subscription) ?keys?` +
+		`(api|private|secret|access|account|app|auth|client|encryption|hmac|jwt|licen[sc]e|master|` +
+		`session|shared|signing|ssh|subscription) ?keys?` +
 		`)( (base|b|hash|json|pem|value|old|new|previous|primary|secondary|dev|test|staging|prod|production))*$`)
 
 	// passwordInURL also knows connection strings, and leaves out a password
@@ -80,7 +81,7 @@ var placeholderDefault = regexp.MustCompile(`\$\{([\w.-]+):[-=]?(|(?:[^?{}"\\]|\
 // maxNestedDefaults bounds the passes over a value such as ${A:${B:default}}.
 const maxNestedDefaults = 8
 
-// BelongsInSecret judges a value as it reads with the defaults of its
+// BelongsInSecret looks at a value as it reads with the defaults of its
 // placeholders, and each default by its placeholder's name. Such a value moves
 // whole, so the program gets the text that the file had.
 func BelongsInSecret(item api.Item) bool {

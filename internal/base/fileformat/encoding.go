@@ -17,7 +17,7 @@ const (
 // decode returns a file's text as valid UTF-8 without NULs, whose lines end in
 // \n and do not start with a byte-order mark. Every reader relies on that.
 func decode(data []byte, format Format, encoding Encoding) (text string, err error) {
-	if encoding == (Encoding{}) || hasMark(data) {
+	if encoding == (Encoding{}) || hasByteOrderMark(data) {
 		text, err = toUTF8(data, format)
 	} else {
 		text, err = encoding.toUTF8(data)
@@ -82,7 +82,7 @@ func utf16Order(data []byte) binary.ByteOrder {
 }
 
 // fromUTF16 refuses damaged text, where the decoders of x/text would put U+FFFD
-// into a password without a word.
+// into a password silently.
 func fromUTF16(data []byte, order binary.ByteOrder) (string, error) {
 	text := make([]byte, 0, len(data)/2)
 	for len(data) >= 2 {

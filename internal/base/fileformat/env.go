@@ -19,7 +19,7 @@ var (
 )
 
 // readEnv reads a dotenv file. The format has no standard, and its Go libraries
-// expand $NAME, which would maim a password.
+// expand $NAME, which would corrupt a password.
 func readEnv(text string) ([]Document, error) {
 	t := table{}
 	lines := lineCounter{text: text}
@@ -110,10 +110,10 @@ func unescapeEnv(text string) string {
 
 // unquotedValue trims a value and drops its comment. A comment starts only after
 // a blank, so x#y and #00ff00 are values.
-func unquotedValue(text, commentMarks string) string {
+func unquotedValue(text, commentPrefixes string) string {
 	afterBlank := false
 	for i, r := range text {
-		if afterBlank && strings.ContainsRune(commentMarks, r) {
+		if afterBlank && strings.ContainsRune(commentPrefixes, r) {
 			return strings.Trim(text[:i], blanks)
 		}
 		afterBlank = strings.ContainsRune(blanks, r)
@@ -121,9 +121,9 @@ func unquotedValue(text, commentMarks string) string {
 	return strings.Trim(text, blanks)
 }
 
-func isBlankOrComment(text, commentMarks string) bool {
+func isBlankOrComment(text, commentPrefixes string) bool {
 	text = strings.TrimLeftFunc(text, unicode.IsSpace)
-	return text == "" || strings.IndexByte(commentMarks, text[0]) >= 0
+	return text == "" || strings.IndexByte(commentPrefixes, text[0]) >= 0
 }
 
 func writeEnv(items []item) ([]byte, error) {

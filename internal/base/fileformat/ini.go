@@ -8,7 +8,7 @@ import (
 	"unicode"
 )
 
-const iniCommentMarks = ";#"
+const iniCommentPrefixes = ";#"
 
 // readINI reads what the dialects of INI share. Where they disagree on what a
 // line means, as for a repeated key or a deeper indent, it refuses the line.
@@ -34,7 +34,7 @@ type iniReader struct {
 func (r *iniReader) read(line string) error {
 	content := strings.TrimLeftFunc(line, unicode.IsSpace)
 	switch {
-	case isBlankOrComment(content, iniCommentMarks):
+	case isBlankOrComment(content, iniCommentPrefixes):
 		return nil
 	case content[0] == '[':
 		return r.readSection(content)
@@ -56,7 +56,7 @@ func (r *iniReader) read(line string) error {
 func (r *iniReader) readSection(content string) error {
 	name, trailer, closed := strings.Cut(content[1:], "]")
 	name = strings.TrimSpace(name)
-	if name == "" || !closed || !isBlankOrComment(trailer, iniCommentMarks) {
+	if name == "" || !closed || !isBlankOrComment(trailer, iniCommentPrefixes) {
 		return malformed(r.line, "expected [section] on a line of its own")
 	}
 	r.prefix, r.afterKey = name+".", false
@@ -67,11 +67,11 @@ func (r *iniReader) readSection(content string) error {
 // whole value, and there are no escapes, so "C:\new" is a path.
 func iniValue(text string) string {
 	if quoted := strings.TrimLeft(text, blanks); strings.HasPrefix(quoted, `"`) || strings.HasPrefix(quoted, "'") {
-		if value, trailer, closed := strings.Cut(quoted[1:], quoted[:1]); closed && isBlankOrComment(trailer, iniCommentMarks) {
+		if value, trailer, closed := strings.Cut(quoted[1:], quoted[:1]); closed && isBlankOrComment(trailer, iniCommentPrefixes) {
 			return value
 		}
 	}
-	return unquotedValue(text, iniCommentMarks)
+	return unquotedValue(text, iniCommentPrefixes)
 }
 
 func writeINI(items []item) ([]byte, error) {
@@ -114,7 +114,7 @@ func splitINIKey(key string) (section, name string, ok bool) {
 
 func isININame(name string) bool {
 	return name != "" && name == strings.TrimSpace(name) && !strings.ContainsAny(name, "=:") &&
-		strings.IndexAny(name, "["+iniCommentMarks+byteOrderMark) != 0
+		strings.IndexAny(name, "["+iniCommentPrefixes+byteOrderMark) != 0
 }
 
 // spellINIValue returns the plainest text after a key's = that is read as value.

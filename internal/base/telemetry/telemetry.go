@@ -60,7 +60,7 @@ const (
 	Other Kind = "other"
 )
 
-// Lasts reports whether its time is not the node's own work.
+// Lasts reports whether such a request's duration depends on something other than the node.
 func (k Kind) Lasts() bool { return k == Stream || k == Proxy }
 
 // KindOf goes by the name that the audit log has for an action.

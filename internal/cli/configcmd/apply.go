@@ -213,9 +213,9 @@ func showPlan(t *command.Table, plan *applyPlan) {
 		t.Linef("%s %s (%s)", b.Action, b.Scope, cmp.Or(b.File, "no file"))
 		showChanges(t, b.Changes)
 		if b.Changes == nil {
-			showKeys(t, markAdded, b.Added)
-			showKeys(t, markChanged, b.Changed)
-			showKeys(t, markRemoved, b.Removed)
+			showKeys(t, prefixAdded, b.Added)
+			showKeys(t, prefixChanged, b.Changed)
+			showKeys(t, prefixRemoved, b.Removed)
 		}
 	}
 	if len(plan.Bundles) > 0 {
@@ -223,8 +223,8 @@ func showPlan(t *command.Table, plan *applyPlan) {
 	}
 }
 
-func showKeys(t *command.Table, mark string, keys []string) {
+func showKeys(t *command.Table, prefix string, keys []string) {
 	for _, key := range keys {
-		t.Linef("%s %s", mark, key)
+		t.Linef("%s %s", prefix, key)
 	}
 }

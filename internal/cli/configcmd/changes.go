@@ -10,25 +10,25 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
-// The marks of a key that is added, changed or removed.
+// The prefixes of a key that is added, changed or removed.
 const (
-	markAdded   = "+"
-	markChanged = "~"
-	markRemoved = "-"
+	prefixAdded   = "+"
+	prefixChanged = "~"
+	prefixRemoved = "-"
 )
 
-// showChanges lists each key with its mark, and its value before and after.
+// showChanges lists each key with its prefix, and its value before and after.
 func showChanges(t *command.Table, changes []api.Change) {
 	for _, change := range changes {
 		switch before, after := change.Before, change.After; {
 		case before == nil:
-			t.Row(markAdded+" "+change.Key, command.ValueText(after.Value)+changeNotes(*after, *after))
+			t.Row(prefixAdded+" "+change.Key, command.ValueText(after.Value)+changeNotes(*after, *after))
 		case after == nil:
-			t.Row(markRemoved+" "+change.Key, before.Value)
+			t.Row(prefixRemoved+" "+change.Key, before.Value)
 		case bytes.Equal(before.Value, after.Value) && !after.Masked:
-			t.Row(markChanged+" "+change.Key, command.ValueText(after.Value)+changeNotes(*before, *after))
+			t.Row(prefixChanged+" "+change.Key, command.ValueText(after.Value)+changeNotes(*before, *after))
 		default:
-			t.Row(markChanged+" "+change.Key,
+			t.Row(prefixChanged+" "+change.Key,
 				command.ValueText(before.Value)+" -> "+command.ValueText(after.Value)+changeNotes(*before, *after))
 		}
 	}

@@ -109,10 +109,10 @@ func showImportedKeys(t *command.Table, bundles []importedBundle) {
 	for _, b := range bundles {
 		t.Linef("%s: %s", b.Scope, command.Count(len(b.Added)+len(b.Changed), "change"))
 		for _, key := range b.Added {
-			t.Linef("%s %s", markAdded, key)
+			t.Linef("%s %s", prefixAdded, key)
 		}
 		for _, key := range b.Changed {
-			t.Linef("%s %s", markChanged, key)
+			t.Linef("%s %s", prefixChanged, key)
 		}
 	}
 }

@@ -118,14 +118,14 @@ func showEvent(t *command.Table, event client.WatchEvent) {
 	for _, op := range event.Changed.Patch {
 		switch key := unescape.Replace(strings.TrimPrefix(op.Path, "/")); op.Op {
 		case "add":
-			t.Row(markAdded+" "+key, op.Value)
+			t.Row(prefixAdded+" "+key, op.Value)
 		case "remove":
-			t.Row(markRemoved+" "+key, "(removed)")
+			t.Row(prefixRemoved+" "+key, "(removed)")
 		default:
-			t.Row(markChanged+" "+key, op.Value)
+			t.Row(prefixChanged+" "+key, op.Value)
 		}
 	}
 	for _, key := range event.Changed.Rotated {
-		t.Row(markChanged+" "+key, "(its secret changed)")
+		t.Row(prefixChanged+" "+key, "(its secret changed)")
 	}
 }

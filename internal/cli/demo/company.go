@@ -40,7 +40,8 @@ func history() []write {
 			"db.host": "localhost", "db.pool": 5, "db.timeout": "5s", "db.password": "kvref://self/db/main#password",
 			"http.port": 8080, "http.cors.origins": ["http://localhost:3000"], "log.level": "info", "log.format": "text",
 			"cache.ttl": "60s", "features.new-checkout": false, "features.gift-cards": false, "limits.requests-per-minute": 600,
-			"mail.from": "shop@example.com", "mail.password": "kvref://default/mail/smtp#password", "session.key": "kvref://default/session-key"}`},
+			"mail.from": "shop@example.com", "mail.password": "kvref://default/mail/smtp#password",
+			"session.key": "kvref://default/session-key"}`},
 		{
 			"ci", "env=dev", "Verbose logs on laptops",
 			`{"log.level": "debug", "features.new-checkout": true, "mail.catch-all": "inbox@example.com"}`,
@@ -48,7 +49,8 @@ func history() []write {
 		{"ci", "env=staging", "Staging moves to its own cluster", `{
 			"db.host": "db.staging.example", "db.pool": 10, "log.format": "json", "features.new-checkout": true, "tracing.sample": 1.0}`},
 		{"ci", "env=prod", "Production", `{
-			"db.host": "db.prod.example", "db.pool": 20, "log.format": "json", "http.cors.origins": ["https://shop.example"], "tracing.sample": 0.05}`},
+			"db.host": "db.prod.example", "db.pool": 20, "log.format": "json",
+			"http.cors.origins": ["https://shop.example"], "tracing.sample": 0.05}`},
 		{"on-call", "env=prod", "Connections ran out in the evening peak", `{"db.pool": 40, "db.timeout": "2s"}`},
 		{"on-call", "env=prod", "Less noise in the logs, and a longer cache", `{"log.level": "warn", "cache.ttl": "5m"}`},
 		{

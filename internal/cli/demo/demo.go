@@ -53,56 +53,91 @@ func Run(ctx context.Context, settings client.Settings) (stop func(), err error)
 }
 
 func needEmpty(ctx context.Context, c *client.Client) error {
-	bundles, bundlesErr := c.ListBundles(ctx, client.Page{Limit: 1})
-	secrets, secretsErr := c.ListSecrets(ctx, api.ListSecrets{Limit: 1})
-	tenants, tenantsErr := c.ListTenants(ctx, client.Page{Limit: 2})
-	if len(bundles.Bundles)+len(secrets.Paths)+len(tenants.Tenants) > 1 {
-		return errors.New("this server has data of its own: give the demo another directory with --data")
-	}
-	return cmp.Or(bundlesErr, secretsErr, tenantsErr)
-}
-
-func fill(
-	ctx context.Context, settings client.Settings, admin *client.Client, as func(string, api.Policy) (*client.Client, error),
-) (err error) {
-	// The first failure is kept. On a server that has just started, none is expected.
-	try := func(_ any, failure error) { err = cmp.Or(err, failure) }
-	for _, tenant := range tenants() {
-		try(admin.CreateTenant(ctx, tenant))
-		settings.Tenant = tenant.ID
-		try(nil, putSecrets(ctx, settings, ownSecrets()))
-	}
-	settings.Tenant = ""
-	try(nil, putSecrets(ctx, settings, slices.Concat(sharedSecrets(), ownSecrets(), ownSecrets(), ownSecrets())))
+	bundles, err := c.ListBundles(ctx, client.Page{Limit: 1})
 	if err != nil {
 		return err
 	}
+	secrets, err := c.ListSecrets(ctx, api.ListSecrets{Limit: 1})
+	if err != nil {
+		return err
+	}
+	tenants, err := c.ListTenants(ctx, client.Page{Limit: 2})
+	if err != nil {
+		return err
+	}
+	// Every server has the default tenant.
+	if len(bundles.Bundles)+len(secrets.Paths)+len(tenants.Tenants) > 1 {
+		return errors.New("this server has data of its own: give the demo another directory with --data")
+	}
+	return nil
+}
+
+// clientMaker makes a token, and returns a client with it.
+type clientMaker func(name string, policy api.Policy) (*client.Client, error)
+
+func fill(ctx context.Context, settings client.Settings, admin *client.Client, as clientMaker) error {
+	if err := fillTenants(ctx, settings, admin); err != nil {
+		return err
+	}
+	if err := fillConfiguration(ctx, admin, as); err != nil {
+		return err
+	}
+	return fillAccess(ctx, admin, as)
+}
+
+func fillTenants(ctx context.Context, settings client.Settings, admin *client.Client) error {
+	for _, tenant := range tenants() {
+		if _, err := admin.CreateTenant(ctx, tenant); err != nil {
+			return err
+		}
+		settings.Tenant = tenant.ID
+		if err := putSecrets(ctx, settings, ownSecrets()); err != nil {
+			return err
+		}
+	}
+	settings.Tenant = ""
+	return putSecrets(ctx, settings, slices.Concat(sharedSecrets(), ownSecrets(), ownSecrets(), ownSecrets()))
+}
+
+func fillConfiguration(ctx context.Context, admin *client.Client, as clientMaker) (err error) {
+	editor := api.Policy{Role: api.RoleEditor, Envs: []string{"dev", "staging", "prod", "production"}, Paths: []string{"**"}}
 	writers := map[string]*client.Client{}
 	for _, name := range []string{"ci", "on-call", "support"} {
-		writers[name], err = as(name, api.Policy{
-			Role: api.RoleEditor, Envs: []string{"dev", "staging", "prod", "production"}, Paths: []string{"**"},
-		})
-		if err != nil {
+		if writers[name], err = as(name, editor); err != nil {
 			return err
 		}
 	}
 	for _, w := range history() {
-		try(writers[w.by].MergeBundle(ctx, w.scope, api.WriteBundle{Items: items(w.items), Reason: w.reason}, client.WriteOptions{}))
+		write := api.WriteBundle{Items: items(w.items), Reason: w.reason}
+		if _, err := writers[w.by].MergeBundle(ctx, w.scope, write, client.WriteOptions{}); err != nil {
+			return err
+		}
 	}
 	for name, terms := range rules() {
-		try(admin.PutRule(ctx, name, api.PutRule{RuleTerms: terms}, false))
+		if _, err := admin.PutRule(ctx, name, api.PutRule{RuleTerms: terms}, false); err != nil {
+			return err
+		}
 	}
 	draft := api.WriteBundle{
 		Items: items(`{"features.new-checkout": true}`), Reason: "The new checkout has had two quiet weeks in staging", Draft: true,
 	}
-	try(writers["ci"].MergeBundle(ctx, "env=prod", draft, client.WriteOptions{}))
-	try(as("acme-admin", api.Policy{Role: api.RoleAdmin, Tenant: "acme"}))
-	try(as("compliance", api.Policy{Role: api.RoleAuditor}))
-	try(admin.PutPolicy(ctx, "checkout", api.PutPolicy{
-		Subject: "spiffe://shop.example/prod/checkout", Policy: api.Policy{
+	_, err = writers["ci"].MergeBundle(ctx, "env=prod", draft, client.WriteOptions{})
+	return err
+}
+
+func fillAccess(ctx context.Context, admin *client.Client, as clientMaker) error {
+	if _, err := as("acme-admin", api.Policy{Role: api.RoleAdmin, Tenant: "acme"}); err != nil {
+		return err
+	}
+	if _, err := as("compliance", api.Policy{Role: api.RoleAuditor}); err != nil {
+		return err
+	}
+	_, err := admin.PutPolicy(ctx, "checkout", api.PutPolicy{
+		Subject: "spiffe://shop.example/prod/checkout",
+		Policy: api.Policy{
 			Role: api.RoleReader, Envs: []string{"prod"}, Services: []string{"checkout"}, Paths: []string{"payments/*", "db/*"},
 		},
-	}))
+	})
 	return err
 }
 
@@ -155,7 +190,7 @@ func runServices(ctx context.Context, c *client.Client) (stop func(), err error)
 			live, err := c.Live(ctx, q, client.LiveOptions{OnStatus: func(client.Status) {}})
 			if err == nil {
 				lives = append(lives, live)
-				err = live.OnChange(takeIn(time.Duration(i+1) * 150 * time.Millisecond))
+				err = live.OnChange(applyAfter(time.Duration(i+1) * 150 * time.Millisecond))
 			}
 			if err != nil {
 				stop()
@@ -166,7 +201,7 @@ func runServices(ctx context.Context, c *client.Client) (stop func(), err error)
 	return stop, nil
 }
 
-func takeIn(delay time.Duration) func(context.Context, client.Change) error {
+func applyAfter(delay time.Duration) func(context.Context, client.Change) error {
 	started := false
 	return func(ctx context.Context, change client.Change) error {
 		if !started {

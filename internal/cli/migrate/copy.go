@@ -25,12 +25,12 @@ type copier struct {
 	dryRun       bool
 }
 
-// unfit is why one secret cannot be taken.
-type unfit struct{ error }
+// skipError is why one secret cannot be copied.
+type skipError struct{ error }
 
 var (
-	errDiffers = unfit{errors.New("its path has other values here, which were kept: to copy it anew, destroy it here")}
-	errPassed  = unfit{
+	errDiffers         = skipError{errors.New("its path has other values here, which were kept: to copy it anew, destroy it here")}
+	errNoCommonVersion = skipError{
 		errors.New("the source no longer has the newest version that is here, to compare with: to copy it anew, destroy it here"),
 	}
 )
@@ -42,8 +42,8 @@ func (c *copier) leave(version int, format string, args ...any) {
 // run returns only the errors that would stop the other secrets too.
 func (c *copier) run(ctx context.Context) error {
 	err := c.copy(ctx)
-	_, isUnfit := errors.AsType[unfit](err)
-	if status := api.CodeOf(err).Status(); isUnfit || isLocal(err) ||
+	_, skipped := errors.AsType[skipError](err)
+	if status := api.CodeOf(err).Status(); skipped || isLocal(err) ||
 		status != http.StatusUnauthorized && status < http.StatusTooManyRequests {
 		c.leave(0, "%v", err)
 		return nil
@@ -52,8 +52,12 @@ func (c *copier) run(ctx context.Context) error {
 }
 
 func (c *copier) copy(ctx context.Context) error {
-	if path, err := syntax.Path(c.target); err != nil || path != c.target {
-		return unfit{cmp.Or(err, errors.New("its path starts with a slash"))}
+	path, err := syntax.Path(c.target)
+	if err != nil {
+		return skipError{err}
+	}
+	if path != c.target {
+		return skipError{errors.New("its path starts with a slash")}
 	}
 	e, err := c.from.describe(ctx, c.path)
 	if err != nil {
@@ -78,7 +82,7 @@ func (c *copier) copy(ctx context.Context) error {
 	switch {
 	case present.CurrentVersion == 0:
 	case split == 0 && len(versions) > 0:
-		return errPassed
+		return errNoCommonVersion
 	case split == 0 || versions[split-1].number != present.CurrentVersion:
 		return errDiffers
 	}
@@ -117,7 +121,7 @@ func (c *copier) readValues(ctx context.Context, versions []version) (map[int]ap
 		case len(read) <= syntax.MaxSecret:
 			values[v.number] = read
 		case i == len(versions)-1:
-			return nil, unfit{errors.New("its current version is over the limit of 1 MiB")}
+			return nil, skipError{errors.New("its current version is over the limit of 1 MiB")}
 		default:
 			c.leave(v.number, "it is over the limit of 1 MiB, so here it is destroyed")
 		}
@@ -156,7 +160,7 @@ func (e *entry) agrees(stored api.SecretMetadata) bool {
 }
 
 // settingsFor returns the settings to store before the versions. A secret that has
-// versions here keeps its own, but for more room.
+// versions here keeps its own settings, except that MaxVersions may grow.
 func (c *copier) settingsFor(e *entry, versions []version, present api.SecretMetadata) api.SecretSettings {
 	// Vault removes what is past a lowered limit only at its next write.
 	room := cmp.Or(e.MaxVersions, usualMaxVersions)
@@ -165,8 +169,8 @@ func (c *copier) settingsFor(e *entry, versions []version, present api.SecretMet
 	}
 	want := api.SecretSettings{Path: c.target, MaxVersions: new(min(room, syntax.MaxKeptVersions))}
 	if present.CurrentVersion == 0 {
-		want.Create, want.CASRequired, want.CustomMetadata, want.TTL = true, &e.CASRequired, e.Custom, cmp.Or(e.DeleteVersionAfter,
-			api.NoExpiry)
+		want.Create, want.CASRequired, want.CustomMetadata = true, &e.CASRequired, e.Custom
+		want.TTL = cmp.Or(e.DeleteVersionAfter, api.NoExpiry)
 	} else if *want.MaxVersions <= present.MaxVersions || versions[len(versions)-1].number == present.CurrentVersion {
 		want.MaxVersions = nil
 	}
@@ -196,7 +200,7 @@ func (c *copier) write(ctx context.Context, want api.SecretSettings, e *entry, v
 	}
 	err = c.compare(ctx, stored, versions, values)
 	if errors.Is(err, errDiffers) || want.Create && !e.agrees(stored) {
-		return unfit{errors.New("its copy does not read back as it was written")}
+		return skipError{errors.New("its copy does not read back as it was written")}
 	}
 	return err
 }

@@ -59,12 +59,11 @@ func asFolder(path string) string {
 	return path
 }
 
-// checkAdmin refuses at the start, and in a dry run too, what each write would.
+// checkAdmin refuses a caller who is no admin at the start, and so in a dry run too.
 func checkAdmin(ctx context.Context, to *client.Client) error {
 	self, err := to.Whoami(ctx)
-	if err != nil || self.Role == api.RoleAdmin || slices.ContainsFunc(self.Grants, func(g api.Grant) bool {
-		return g.Role == api.RoleAdmin
-	}) {
+	isAdmin := func(g api.Grant) bool { return g.Role == api.RoleAdmin }
+	if err != nil || self.Role == api.RoleAdmin || slices.ContainsFunc(self.Grants, isAdmin) {
 		return err
 	}
 	return api.Errorf(api.CodeDenied, "to copy versions with their numbers and times takes an admin")
@@ -99,7 +98,10 @@ func Vault(ctx context.Context, settings Settings) (Report, error) {
 	for _, path := range paths {
 		copying.Go(func() error {
 			c := &copier{from: from, to: settings.To, path: path, target: asFolder(settings.Prefix) + path, dryRun: settings.DryRun}
-			err := cmp.Or(ctx.Err(), c.run(ctx))
+			err := ctx.Err()
+			if err == nil {
+				err = c.run(ctx)
+			}
 			mu.Lock()
 			defer mu.Unlock()
 			report.Copied, report.Present, report.Verified = report.Copied+c.Copied, report.Present+c.Present, report.Verified+c.Verified

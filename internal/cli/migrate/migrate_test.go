@@ -65,11 +65,11 @@ func mountArrives(t *testing.T, from *vault.Client) {
 
 	copied := vaultClient(s.URL, s.Settings.AdminToken).KVv2("secret")
 	theirs, ours := Must(kv.GetMetadata(ctx, "app/db")), Must(copied.GetMetadata(ctx, "app/db"))
-	WantJSON(t,
-		[]any{ours.OldestVersion, ours.CurrentVersion, ours.MaxVersions, ours.CASRequired, ours.CustomMetadata, ours.Versions["3"].Destroyed,
-			ours.Versions["5"].CreatedTime.Sub(theirs.Versions["5"].CreatedTime).Microseconds(),
-			Must(copied.GetVersion(ctx, "app/db", 5)).Data},
-		`[3,6,4,true,{"owner":"payments"},true,0,{"password":"<p5>"}]`)
+	WantJSON(t, []any{
+		ours.OldestVersion, ours.CurrentVersion, ours.MaxVersions, ours.CASRequired, ours.CustomMetadata, ours.Versions["3"].Destroyed,
+		ours.Versions["5"].CreatedTime.Sub(theirs.Versions["5"].CreatedTime).Microseconds(),
+		Must(copied.GetVersion(ctx, "app/db", 5)).Data,
+	}, `[3,6,4,true,{"owner":"payments"},true,0,{"password":"<p5>"}]`)
 	WantJSON(t, []any{
 		Must(copied.Get(ctx, "app/deep/brief")).VersionMetadata.DeletionTime.IsZero(),
 		Must(copied.GetMetadata(ctx, "bare")).MaxVersions, Must(copied.Get(ctx, "taken")).Data,

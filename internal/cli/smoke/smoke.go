@@ -106,19 +106,19 @@ func Run(ctx context.Context, c *client.Client, env, tenant string, duration tim
 	return steps, nil
 }
 
-// heard is a value of the key, or why the watch ended.
-type heard struct {
+// watchEvent is a value of the key, or why the watch ended.
+type watchEvent struct {
 	value string
 	err   error
 }
 
 // watch returns once the stream is open. It names no instance, so no rollout waits for it.
-func watch(ctx context.Context, c *client.Client, q api.Query) (<-chan heard, error) {
-	events := make(chan heard)
+func watch(ctx context.Context, c *client.Client, q api.Query) (<-chan watchEvent, error) {
+	events := make(chan watchEvent)
 	go func() {
 		defer close(events)
 		for event, err := range c.Watch(ctx, q, "") {
-			h := heard{err: err}
+			h := watchEvent{err: err}
 			if event.Changed != nil && len(event.Changed.Patch) > 0 {
 				h.value = string(event.Changed.Patch[0].Value)
 			}
@@ -131,13 +131,16 @@ func watch(ctx context.Context, c *client.Client, q api.Query) (<-chan heard, er
 	}()
 	select {
 	case first := <-events:
-		return events, cmp.Or(first.err, ctx.Err())
+		if first.err != nil {
+			return nil, first.err
+		}
+		return events, ctx.Err()
 	case <-time.After(stepTimeout):
 		return nil, errors.New("its first event has not come")
 	}
 }
 
-func awaitValue(ctx context.Context, events <-chan heard, want string) error {
+func awaitValue(ctx context.Context, events <-chan watchEvent, want string) error {
 	for {
 		select {
 		case h, open := <-events:
