@@ -20,9 +20,16 @@ test:
 	$(GO_TEST) $(TESTFLAGS) ./...
 	cd test && $(GO_TEST) -count 1 $(TESTFLAGS) ./...
 
+# The untagged tests of the concurrent packages. SQLite's engine is translated C
+# with locks of its own. The detector leaves it alone, or it would take most of the time.
+RACE := CGO_ENABLED=1 $(GO_TEST) -race -gcflags=modernc.org/sqlite/lib=-race=false -gcflags=modernc.org/libc/...=-race=false
+RACE_PACKAGES := agent/... base/cache base/telemetry core/... external/... server \
+	service/backup service/broker service/config service/maintenance service/secret service/sink service/watch \
+	transport/grpcapi transport/middleware
 test-race:
 	scripts/install-test-servers gcc
-	CGO_ENABLED=1 $(GO_TEST) -race $(TESTFLAGS) ./internal/...
+	$(RACE) $(TESTFLAGS) $(addprefix ./internal/,$(RACE_PACKAGES))
+	cd test && $(RACE) $(TESTFLAGS) ./client ./publish ./supervise
 
 # PostgreSQL, Redis, the brokers and other outside servers, and faults.
 test-integration:
@@ -55,8 +62,7 @@ lint: $(GOLANGCI_LINT)
 	scripts/lint-console
 	go mod tidy -diff
 	go -C test mod tidy -diff
-	GOOS=windows GOARCH=amd64 go build ./...
-	GOOS=darwin GOARCH=arm64 go build ./...
+	go -C test run ./platforms windows/amd64 darwin/arm64
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 dist:

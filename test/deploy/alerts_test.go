@@ -44,7 +44,8 @@ func TestPromtoolShowsEachAlertFiring(t *testing.T) {
 func TestEachAlertHasARunbookEntry(t *testing.T) {
 	t.Parallel()
 	entries := map[string]bool{}
-	for _, heading := range regexp.MustCompile(`(?m)^### (Keywell\w+)$`).FindAllStringSubmatch(read("../../docs/operations/runbook.md"), -1) {
+	runbook := read("../../docs/operations/runbook.md")
+	for _, heading := range regexp.MustCompile(`(?m)^### (Keywell\w+)$`).FindAllStringSubmatch(runbook, -1) {
 		entries[heading[1]] = true
 	}
 	for _, r := range rules(t, "alerts.yaml") {

@@ -74,12 +74,12 @@ func writeUntilKilled(t *testing.T, s *Server, round int, acknowledged int32) []
 func eventRevisions(t *testing.T, s *Server) map[string]int64 {
 	db := Must(store.Open(store.Settings{URL: s.Settings.Database, Path: filepath.Join(s.Settings.DataDir, "keywell.db")}))
 	defer db.Close()
-	view := Must(state.Load(t.Context(), state.Settings{
+	snapshot := Must(state.Load(t.Context(), state.Settings{
 		DB: db, Root: Must(seal.ParseRoot(s.Settings.RootKey)), Logger: s.Settings.Logger,
 	})).Snapshot()
-	entries := Must(changelog.Read(t.Context(), db.Reader, view.SharedKey, 0, 1<<30))
-	if int64(len(entries)) != view.Revision {
-		t.Fatalf("the log has %d of %d revisions", len(entries), view.Revision)
+	entries := Must(changelog.Read(t.Context(), db.Reader, snapshot.SharedKey, 0, 1<<30))
+	if int64(len(entries)) != snapshot.Revision {
+		t.Fatalf("the log has %d of %d revisions", len(entries), snapshot.Revision)
 	}
 	revisions := map[string]int64{}
 	for _, entry := range entries {

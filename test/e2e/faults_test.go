@@ -179,14 +179,14 @@ func TestThreeNodesKeepEveryPromiseThroughFaults(t *testing.T) {
 	c.progress()
 	stop()
 
-	judge := c.nodes[0]
+	reference := c.nodes[0]
 	var last int64
 	for _, node := range c.nodes {
 		Eventually(t, "the node has recovered", func() bool { return node.Metric("keywell_read_only") == 0 })
 		last = node.Set("global", `{"last":"`+node.URL+`"}`).Revision
 	}
-	want := Must(judge.Admin.Resolve(t.Context(), api.Query{}, client.ResolveOptions{Secrets: true, MinRevision: last}))
-	c.history.check(t, judge.Admin, paths)
+	want := Must(reference.Admin.Resolve(t.Context(), api.Query{}, client.ResolveOptions{Secrets: true, MinRevision: last}))
+	c.history.check(t, reference.Admin, paths)
 	for _, live := range lives {
 		Eventually(t, "the watcher has the server's ETag", func() bool { return live.Snapshot().ETag() == want.ETag })
 		got := map[string]json.RawMessage{}
@@ -196,7 +196,7 @@ func TestThreeNodesKeepEveryPromiseThroughFaults(t *testing.T) {
 		WantJSON(t, got, string(Must(json.Marshal(want.Data))))
 	}
 
-	log := Must(judge.Events(judge.Admin, api.EventQuery{After: "1"}))
+	log := Must(reference.Events(reference.Admin, api.EventQuery{After: "1"}))
 	for i, event := range log[1:] {
 		if step := event.Revision - log[i].Revision; step != 0 && step != 1 {
 			t.Fatalf("revision %d follows %d", event.Revision, log[i].Revision)

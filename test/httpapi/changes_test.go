@@ -3,8 +3,12 @@ package httpapi_test
 // changeCalls are about rules, previews, drafts and the past. They come after
 // the calls on bundles, and use what those have left.
 var changeCalls = []call{
-	{"PUT /v1/rules/{id}", "?dryRun=false&force=true", `{"scope":"tenant=acme","key":"k","required":true,"default":9,"schema":{"type":"integer"},` +
-		`"expression":"value > 3","sensitivity":"pii","severity":"warning","description":"d","reason":"r"}`, "rule.put", ""},
+	{
+		"PUT /v1/rules/{id}", "?dryRun=false&force=true",
+		`{"scope":"tenant=acme","key":"k","required":true,"default":9,"schema":{"type":"integer"},` +
+			`"expression":"value > 3","sensitivity":"pii","severity":"warning","description":"d","reason":"r"}`,
+		"rule.put", "",
+	},
 	{"GET /v1/rules/{id}", "", "", "rule.read", "editor auditor"},
 	{"GET /v1/rules", "?limit=1", "", "rule.list", "editor auditor other"},
 	{"PUT /v1/schemas/{id}", "?dryRun=false&force=true", `{"schema":{"type":"integer"},"reason":"r"}`, "schema.put", ""},

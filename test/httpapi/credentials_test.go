@@ -14,7 +14,9 @@ var credentialCalls = []call{
 
 	{
 		"POST /connections", "",
-		`{"name":"pg","source":{"type":"postgres","host":"db.example","user":"u","database":"d","credential":{"type":"secret_ref","name":"pg"}}}`, "connection.create", "editor",
+		`{"name":"pg","source":{"type":"postgres","host":"db.example","user":"u","database":"d",` +
+			`"credential":{"type":"secret_ref","name":"pg"}}}`,
+		"connection.create", "editor",
 	},
 	{"GET /connections", "?limit=1", "", "connection.list", "reader editor auditor"},
 	{"GET /connections/{id}", "", "", "connection.read", "reader editor auditor"},
@@ -27,10 +29,14 @@ var credentialCalls = []call{
 		"secret.put", "editor",
 	},
 	{"GET /v1/credentials/{data_source_id}/{var_name}", "", "", "secret.read", "reader editor"},
-	{"POST /v1/fetch-data", "", `{"data_source_spec":{"data_source_id":"crm","name":"n","caching":{"enabled":true,"ttl":1},"source":{"url":"{upstream}","method":"POST",` +
-		`"query":{"a":"{{p}}"},"headers":{"X-Key":"{{k}}"},"basic_auth":{"username":"u","password":"p"},"body":{},"response_type":"TEXT","timeout":60}},` +
-		`"credential_refs":{"k":{"data_source_id":"crm","var_name":"key"}},"configured_params":{"p":1},"run_id":"r"}`,
-		"broker.fetch", "reader editor"},
+	{
+		"POST /v1/fetch-data", "",
+		`{"data_source_spec":{"data_source_id":"crm","name":"n","caching":{"enabled":true,"ttl":1},` +
+			`"source":{"url":"{upstream}","method":"POST","query":{"a":"{{p}}"},"headers":{"X-Key":"{{k}}"},` +
+			`"basic_auth":{"username":"u","password":"p"},"body":{},"response_type":"TEXT","timeout":60}},` +
+			`"credential_refs":{"k":{"data_source_id":"crm","var_name":"key"}},"configured_params":{"p":1},"run_id":"r"}`,
+		"broker.fetch", "reader editor",
+	},
 	{"POST /v1/broker/session", "", "", "broker.session", "reader editor other"},
 	{
 		"POST /v1/broker/permit", "", `{"token":"unknown","tenant":"acme","paths":["db"],"minRevision":1}`, "broker.permit",

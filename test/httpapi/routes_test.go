@@ -72,8 +72,10 @@ var calls = append([]call{
 	{"GET /v1/tenants", "?after=a", "", "tenant.list", "auditor other"},
 	{"GET /v1/tenants/{id}", "", "", "tenant.read", "auditor"},
 	{
-		"POST /v1/tokens",
-		"", `{"name":"n","role":"editor","tenant":"acme","envs":["a"],"services":["b"],"paths":["c"],"keyPrefixes":["d"],"permissions":["use"],"ttl":"1h"}`, "token.create", "",
+		"POST /v1/tokens", "",
+		`{"name":"n","role":"editor","tenant":"acme","envs":["a"],"services":["b"],"paths":["c"],"keyPrefixes":["d"],` +
+			`"permissions":["use"],"ttl":"1h"}`,
+		"token.create", "",
 	},
 	{"GET /v1/tokens", "", "", "token.list", "auditor other"},
 	{"DELETE /v1/tokens/{id}", "", "", "token.revoke", ""},

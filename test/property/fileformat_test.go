@@ -86,10 +86,11 @@ func expected(t failer, format fileformat.Format, v values) values {
 		if format == fileformat.Env || format == fileformat.Properties || format == fileformat.INI {
 			value = quote(t, fileformat.Text(value))
 		}
-		var err error
-		if want[key], err = syntax.JSON(key, value); err != nil {
+		compact, err := syntax.JSON(key, value)
+		if err != nil {
 			t.Fatalf("%v", err)
 		}
+		want[key] = compact
 	}
 	return want
 }

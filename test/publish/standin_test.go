@@ -128,7 +128,8 @@ func (c standInConn) answer(channel int, descriptor byte, fields []amqpValue, pa
 
 func (c standInConn) attach(channel int, fields []amqpValue) {
 	session := c.sessions[channel]
-	name, handle, clientReceives, sendMode, receiveMode, source, target := fields[0], fields[1], fields[2], fields[3], fields[4], fields[5], fields[6]
+	name, handle, clientReceives := fields[0], fields[1], fields[2]
+	sendMode, receiveMode, source, target := fields[3], fields[4], fields[5], fields[6]
 	if clientReceives == amqpTrue {
 		session.replyHandle = handle
 		c.write(channel, amqpAttach, name, handle, amqpFalse, sendMode, receiveMode, source, target, amqpNull, amqpNull, amqpUint(0))

@@ -29,7 +29,8 @@ func TestPython(t *testing.T) {
 
 // The Python SDK's own tests, of what no other SDK shares, get a server with TLS.
 func TestPythonPackage(t *testing.T) {
-	cmd := exec.CommandContext(t.Context(), python(t), "-I", "-B", "-X", "dev", "-m", "unittest", "discover", "-s", "../../sdk/python/tests")
+	cmd := exec.CommandContext(t.Context(), python(t), "-I", "-B", "-X", "dev",
+		"-m", "unittest", "discover", "-s", "../../sdk/python/tests")
 	authority := NewAuthority(t, "example.org")
 	s := Start(t, authority.Secure)
 	s.LetRead("reader", "", "spiffe://example.org/reader", "**")

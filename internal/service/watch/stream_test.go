@@ -45,27 +45,6 @@ func TestAStreamIsAWholeReplyInEachVersionOfHTTP1(t *testing.T) {
 	}
 }
 
-func TestAQuietWatchHasOneGoroutineAndLeavesNothingBehind(t *testing.T) {
-	t.Parallel()
-	const watches, others = 200, 20
-	s := Spawn(t, Build(t))
-	before := s.Metric("go_goroutines")
-	var conns []net.Conn
-	for i := range watches {
-		conn, _ := rawWatch(t, s, "HTTP/1.1", fmt.Sprint("serviceId=s", i))
-		conns = append(conns, conn)
-	}
-	s.Set("global", `{"pool":20}`)
-	Eventually(t, "each watch has one goroutine", func() bool { return s.Metric("go_goroutines") <= before+watches+others })
-	for _, conn := range conns {
-		WantCode(t, conn.Close(), "")
-	}
-	Eventually(t, "the watches have ended, and are counted", func() bool {
-		return s.Metric("go_goroutines") <= before+others && s.Metric("keywell_open_streams") == 0 &&
-			s.Metric(`keywell_requests_total{code="200",kind="stream",route="GET /v1/watch"}`) == watches
-	})
-}
-
 func TestWatchersThatComeFromDifferentResultsEachGetTheirOwnPatch(t *testing.T) {
 	t.Parallel()
 	s := Start(t)

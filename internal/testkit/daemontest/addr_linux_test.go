@@ -1,4 +1,4 @@
-package daemontest_test
+package daemontest
 
 import (
 	"errors"
@@ -7,9 +7,6 @@ import (
 	"sync"
 	"syscall"
 	"testing"
-
-	"github.com/keywell-project/keywell/internal/testkit/daemontest"
-	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
 // keepStartingChildren does what parallel tests do, until the test ends.
@@ -31,18 +28,18 @@ func keepStartingChildren(t *testing.T) {
 func TestAFreeAddressCanBeListenedOnAgainWhileChildrenStart(t *testing.T) {
 	keepStartingChildren(t)
 	for range 500 {
-		addr := daemontest.FreeAddr(t)
+		addr := FreeAddr(t)
 		for range 4 {
 			listener, err := net.Listen("tcp", addr)
-			WantCode(t, err, "")
-			WantCode(t, listener.Close(), "")
-			daemontest.AwaitFree(t, addr)
+			check(t, err)
+			check(t, listener.Close())
+			AwaitFree(t, addr)
 		}
 	}
 }
 
 func TestAFreeAddressRefusesConnections(t *testing.T) {
-	if _, err := net.Dial("tcp", daemontest.FreeAddr(t)); !errors.Is(err, syscall.ECONNREFUSED) {
+	if _, err := net.Dial("tcp", FreeAddr(t)); !errors.Is(err, syscall.ECONNREFUSED) {
 		t.Errorf("dialling gave %v", err)
 	}
 }
@@ -50,14 +47,15 @@ func TestAFreeAddressRefusesConnections(t *testing.T) {
 func TestAFreeAddressIsGivenToNoOtherSocket(t *testing.T) {
 	held := map[string]bool{}
 	for range 500 {
-		held[daemontest.FreeAddr(t)] = true
+		held[FreeAddr(t)] = true
 	}
 	if len(held) != 500 {
 		t.Errorf("500 calls gave %d addresses", len(held))
 	}
 	for range 2000 {
-		listener := Must(net.Listen("tcp", "127.0.0.1:0"))
-		WantCode(t, listener.Close(), "")
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		check(t, err)
+		check(t, listener.Close())
 		if held[listener.Addr().String()] {
 			t.Fatalf("a listener on any port got %s", listener.Addr())
 		}
