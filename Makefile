@@ -23,13 +23,13 @@ test:
 # The untagged tests of the concurrent packages. SQLite's engine is translated C
 # with locks of its own. The detector leaves it alone, or it would take most of the time.
 RACE := CGO_ENABLED=1 $(GO_TEST) -race -gcflags=modernc.org/sqlite/lib=-race=false -gcflags=modernc.org/libc/...=-race=false
-RACE_PACKAGES := agent/... base/cache base/telemetry core/... external/... server \
+RACE_PACKAGES := agent/... base/cache core/... external/... server \
 	service/backup service/broker service/config service/maintenance service/secret service/sink service/watch \
 	transport/grpcapi transport/middleware
 test-race:
 	scripts/install-test-servers gcc
 	$(RACE) $(TESTFLAGS) $(addprefix ./internal/,$(RACE_PACKAGES))
-	cd test && $(RACE) $(TESTFLAGS) ./client ./publish ./supervise
+	cd test && $(RACE) $(TESTFLAGS) ./client ./httpapi ./publish ./supervise
 
 # PostgreSQL, Redis, the brokers and other outside servers, and faults.
 test-integration:

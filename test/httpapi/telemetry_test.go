@@ -1,4 +1,4 @@
-package telemetry_test
+package httpapi_test
 
 import (
 	"bytes"
