@@ -37,6 +37,7 @@ test-integration:
 	scripts/install-kafka
 	scripts/install-moto
 	scripts/install-npm-tools oidc-provider
+	scripts/install-npm-tools azurite
 	scripts/test-tier integration $(TESTFLAGS)
 
 # Other projects' clients, the SDKs, the browser, packaging and the manual's commands.

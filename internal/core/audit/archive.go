@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/url"
 	"regexp"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/core/jobs"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/external/blob"
 )
 
 const (
@@ -66,22 +68,28 @@ func (p *parcel) genuine(key chainKey, name parcelName) bool {
 	return len(p.Blocks) > 0 && p.name().String() == name.String()
 }
 
-// archive is a shelf, and the parcels that it had when it was opened.
+// writeOnce is the part of a [blob.Store] that can neither replace nor remove an object.
+type writeOnce interface {
+	Add(ctx context.Context, name, contentType string, data []byte) error
+	Get(ctx context.Context, name string) (io.ReadCloser, int64, error)
+}
+
+// archive is a blob store, and the parcels that it had when it was opened.
 type archive struct {
-	shelf
+	blobs   writeOnce
 	parcels []parcelName
 }
 
 func openArchive(ctx context.Context, where string) (*archive, error) {
-	shelf, err := openShelf(ctx, where)
+	blobs, err := blob.Open(ctx, where)
 	if err != nil {
 		return nil, err
 	}
-	names, err := shelf.names(ctx)
+	names, err := blobs.List(ctx, "")
 	if err != nil {
-		return nil, errors.Join(err, shelf.Close())
+		return nil, err
 	}
-	a := &archive{shelf: shelf}
+	a := &archive{blobs: blobs}
 	for _, name := range names {
 		if parts := parcelPattern.FindStringSubmatch(name); parts != nil {
 			// What does not parse does not come back as the same name.
@@ -113,7 +121,12 @@ func archiveFailed(cause error) error {
 }
 
 func (a *archive) read(ctx context.Context, name parcelName) (p parcel, err error) {
-	data, err := a.get(ctx, name.String())
+	content, _, err := a.blobs.Get(ctx, name.String())
+	if err != nil {
+		return p, err
+	}
+	defer content.Close()
+	data, err := io.ReadAll(content)
 	if err == nil && json.Unmarshal(data, &p) != nil {
 		err = fmt.Errorf("%s: %w", name, errDamaged)
 	}
@@ -127,7 +140,6 @@ func ReadArchive(ctx context.Context, where string, each func(api.AuditRecord) e
 	if err != nil {
 		return err
 	}
-	defer a.Close()
 	if len(a.parcels) == 0 {
 		return errors.New("there is no audit archive there")
 	}
@@ -179,9 +191,6 @@ func (l *Log) runArchive(ctx context.Context) {
 			}
 			return err
 		})
-		if a != nil {
-			_ = a.Close()
-		}
 	})
 }
 
@@ -212,7 +221,7 @@ func (a *archive) ship(ctx context.Context, db *store.DB, node string) error {
 		}
 		data, err := json.Marshal(p)
 		if err == nil {
-			err = a.add(ctx, p.name().String(), data)
+			err = a.blobs.Add(ctx, p.name().String(), "application/json", data)
 		}
 		if err != nil {
 			return err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/core/state"
 	"github.com/keywell-project/keywell/internal/core/store"
+	"github.com/keywell-project/keywell/internal/external/blob"
 )
 
 const (
@@ -43,7 +45,11 @@ func (o *Options) complete() error {
 		return errors.New("audit.archive.to is missing: give a directory or the URL of a bucket")
 	}
 	o.Archive.Every = cmp.Or(o.Archive.Every, time.Minute)
-	return checkShelf(o.Archive.To)
+	if !blob.Supported(o.Archive.To) {
+		scheme, _, _ := strings.Cut(o.Archive.To, "://")
+		return fmt.Errorf("audit.archive.to has the unknown scheme %q: give a directory, or an s3 or azblob URL", scheme)
+	}
+	return nil
 }
 
 // Settings is what a Log is built from.

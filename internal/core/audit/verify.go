@@ -50,7 +50,6 @@ func (l *Log) Verify(ctx context.Context, req api.VerifyAudit) (api.AuditReport,
 		if copied, err = l.ownArchive(ctx); err != nil {
 			return api.AuditReport{}, err
 		}
-		defer copied.Close()
 	}
 	if err := l.Drain(ctx); err != nil {
 		return api.AuditReport{}, err

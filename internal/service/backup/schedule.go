@@ -7,14 +7,12 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"slices"
-	"strings"
 	"time"
 
-	"gocloud.dev/blob"
+	"github.com/keywell-project/keywell/internal/external/blob"
 )
 
-// A scheduled backup is named for its time, so the shelf is all the state there is.
+// A scheduled backup is named for its time, so the blob store is all the state there is.
 const (
 	namePrefix = "keywell-"
 	nameLayout = namePrefix + "20060102T150405.000Z.backup"
@@ -31,13 +29,12 @@ type Schedule struct {
 
 // Check refuses a schedule that could never work.
 func (s Schedule) Check() error {
-	scheme, _, isURL := strings.Cut(s.To, "://")
 	switch {
 	case s.Every < 0 || s.Keep < 0:
 		return errors.New("backups: every and keep must not be negative")
 	case s.To == "" && s != Schedule{}:
 		return errors.New("backups: to is required")
-	case isURL && scheme != "file" && !blob.DefaultURLMux().ValidBucketScheme(scheme):
+	case !blob.Supported(s.To):
 		return errors.New("backups: to must be a directory, or a URL that starts with s3:// or azblob://")
 	}
 	return nil
@@ -67,16 +64,14 @@ func (s *Service) Run(ctx context.Context, schedule Schedule, log *slog.Logger, 
 // keep makes a backup if one is due, and returns the time of the newest. It
 // removes old ones only after the new one has been read back.
 func (s *Service) keep(ctx context.Context, schedule Schedule, log *slog.Logger) (newest time.Time, err error) {
-	shelf, err := openShelf(ctx, schedule.To)
+	blobs, err := blob.Open(ctx, schedule.To)
 	if err != nil {
 		return newest, err
 	}
-	defer shelf.Close()
-	names, err := shelf.names(ctx)
+	names, err := blobs.List(ctx, namePrefix)
 	if err != nil {
 		return newest, err
 	}
-	slices.Sort(names)
 	var ours []string
 	for _, name := range names {
 		if at, err := time.Parse(nameLayout, name); err == nil {
@@ -89,21 +84,22 @@ func (s *Service) keep(ctx context.Context, schedule Schedule, log *slog.Logger)
 		return newest, nil
 	}
 	name := now.Format(nameLayout)
-	if err := shelf.put(ctx, name, func(w io.Writer) error { return s.Create(ctx, s.committer.Self(), w) }); err != nil {
+	blobs.DeleteDrafts(namePrefix)
+	if err := blobs.Put(ctx, name, func(w io.Writer) error { return s.Create(ctx, s.committer.Self(), w) }); err != nil {
 		return newest, err
 	}
-	if err := readBack(ctx, shelf, name); err != nil {
-		return newest, errors.Join(fmt.Errorf("reading %s back: %w", name, err), shelf.remove(ctx, name))
+	if err := readBack(ctx, blobs, name); err != nil {
+		return newest, errors.Join(fmt.Errorf("reading %s back: %w", name, err), blobs.Delete(ctx, name))
 	}
 	log.Info("made a backup", "name", name)
 	for _, old := range ours[:max(0, len(ours)+1-schedule.Keep)] {
-		err = errors.Join(err, shelf.remove(ctx, old))
+		err = errors.Join(err, blobs.Delete(ctx, old))
 	}
 	return now, err
 }
 
-func readBack(ctx context.Context, shelf shelf, name string) error {
-	content, size, err := shelf.open(ctx, name)
+func readBack(ctx context.Context, blobs blob.Store, name string) error {
+	content, size, err := blobs.Get(ctx, name)
 	if err != nil {
 		return err
 	}
