@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	maxParcelBytes = 8 << 20
+	maxBatchBytes = 8 << 20
 	// shipTimeout ends a round that hangs. The next goes on where it got to.
 	shipTimeout = 10 * time.Minute
 )
@@ -33,39 +33,39 @@ type ArchiveOptions struct {
 	Every time.Duration `yaml:"every,omitempty"`
 }
 
-// parcel is an object of the archive: a run of one chain, as JSON.
-type parcel struct {
+// batch is an object of the archive: a run of one chain, as JSON.
+type batch struct {
 	Before store.AuditLink    `json:"before"`
 	Blocks []store.AuditBlock `json:"blocks"`
 }
 
-// parcelName has the last block's hash, so the blocks that follow a restore
+// batchName has the last block's hash, so the blocks that follow a restore
 // get other names than those that it took back.
-type parcelName struct {
+type batchName struct {
 	node string
 	last store.AuditLink
 }
 
-var parcelPattern = regexp.MustCompile(`^(.+)-(\d{19})-([0-9a-f]{64})\.json$`)
+var batchPattern = regexp.MustCompile(`^(.+)-(\d{19})-([0-9a-f]{64})\.json$`)
 
-func (n parcelName) String() string {
+func (n batchName) String() string {
 	return fmt.Sprintf("%s-%019d-%x.json", url.QueryEscape(n.node), n.last.Sequence, n.last.Hash)
 }
 
-func (p *parcel) name() parcelName {
-	last := p.Blocks[len(p.Blocks)-1]
-	return parcelName{last.Node, last.AuditLink}
+func (b *batch) name() batchName {
+	last := b.Blocks[len(b.Blocks)-1]
+	return batchName{last.Node, last.AuditLink}
 }
 
-func (p *parcel) genuine(key chainKey, name parcelName) bool {
-	before := p.Before
-	for i := range p.Blocks {
-		if !key.follows(before, &p.Blocks[i]) {
+func (b *batch) genuine(key chainKey, name batchName) bool {
+	before := b.Before
+	for i := range b.Blocks {
+		if !key.follows(before, &b.Blocks[i]) {
 			return false
 		}
-		before = p.Blocks[i].AuditLink
+		before = b.Blocks[i].AuditLink
 	}
-	return len(p.Blocks) > 0 && p.name().String() == name.String()
+	return len(b.Blocks) > 0 && b.name().String() == name.String()
 }
 
 // writeOnce is the part of a [blob.Store] that can neither replace nor remove an object.
@@ -74,10 +74,10 @@ type writeOnce interface {
 	Get(ctx context.Context, name string) (io.ReadCloser, int64, error)
 }
 
-// archive is a blob store, and the parcels that it had when it was opened.
+// archive is a blob store, and the batches that it had when it was opened.
 type archive struct {
 	blobs   writeOnce
-	parcels []parcelName
+	batches []batchName
 }
 
 func openArchive(ctx context.Context, where string) (*archive, error) {
@@ -91,14 +91,14 @@ func openArchive(ctx context.Context, where string) (*archive, error) {
 	}
 	a := &archive{blobs: blobs}
 	for _, name := range names {
-		if parts := parcelPattern.FindStringSubmatch(name); parts != nil {
+		if parts := batchPattern.FindStringSubmatch(name); parts != nil {
 			// What does not parse does not come back as the same name.
-			var parsed parcelName
+			var parsed batchName
 			parsed.node, _ = url.QueryUnescape(parts[1])
 			parsed.last.Sequence, _ = strconv.ParseInt(parts[2], 10, 64)
 			parsed.last.Hash, _ = hex.DecodeString(parts[3])
 			if parsed.String() == name {
-				a.parcels = append(a.parcels, parsed)
+				a.batches = append(a.batches, parsed)
 			}
 		}
 	}
@@ -120,17 +120,17 @@ func archiveFailed(cause error) error {
 	return fmt.Errorf("%w: %w", api.Errorf(api.CodeUnavailable, "the audit archive cannot be read"), cause)
 }
 
-func (a *archive) read(ctx context.Context, name parcelName) (p parcel, err error) {
+func (a *archive) read(ctx context.Context, name batchName) (b batch, err error) {
 	content, _, err := a.blobs.Get(ctx, name.String())
 	if err != nil {
-		return p, err
+		return b, err
 	}
 	defer content.Close()
 	data, err := io.ReadAll(content)
-	if err == nil && json.Unmarshal(data, &p) != nil {
+	if err == nil && json.Unmarshal(data, &b) != nil {
 		err = fmt.Errorf("%s: %w", name, errDamaged)
 	}
-	return p, err
+	return b, err
 }
 
 // ReadArchive calls each with the records of an archive, chain by chain. It
@@ -140,13 +140,13 @@ func ReadArchive(ctx context.Context, where string, each func(api.AuditRecord) e
 	if err != nil {
 		return err
 	}
-	if len(a.parcels) == 0 {
+	if len(a.batches) == 0 {
 		return errors.New("there is no audit archive there")
 	}
-	// Parcels overlap if two nodes shipped at once, or after a restore.
-	var previous parcel
-	for _, name := range a.parcels {
-		p, err := a.read(ctx, name)
+	// Batches overlap if two nodes shipped at once, or after a restore.
+	var previous batch
+	for _, name := range a.batches {
+		b, err := a.read(ctx, name)
 		if err != nil {
 			return err
 		}
@@ -154,7 +154,7 @@ func ReadArchive(ctx context.Context, where string, each func(api.AuditRecord) e
 		for _, block := range previous.Blocks {
 			seen[string(block.Hash)] = true
 		}
-		for _, block := range p.Blocks {
+		for _, block := range b.Blocks {
 			var records []api.AuditRecord
 			if !seen[string(block.Hash)] {
 				err = unpack(&block, func(_ int, r *row) { records = append(records, r.record()) })
@@ -166,7 +166,7 @@ func ReadArchive(ctx context.Context, where string, each func(api.AuditRecord) e
 				return err
 			}
 		}
-		previous = p
+		previous = b
 	}
 	return nil
 }
@@ -194,10 +194,10 @@ func (l *Log) runArchive(ctx context.Context) {
 	})
 }
 
-// ship adds what follows the newest parcel whose last block the database has.
+// ship adds what follows the newest batch whose last block the database has.
 func (a *archive) ship(ctx context.Context, db *store.DB, node string) error {
 	var shipped int64
-	for _, name := range slices.Backward(a.parcels) {
+	for _, name := range slices.Backward(a.batches) {
 		if name.node != node {
 			continue
 		}
@@ -209,43 +209,43 @@ func (a *archive) ship(ctx context.Context, db *store.DB, node string) error {
 		}
 	}
 	for {
-		var p parcel
+		var b batch
 		var full bool
 		// In one snapshot, retention cannot change the blocks halfway.
 		err := db.Read(ctx, func(r store.Reader) (err error) {
-			p, full, err = nextParcel(ctx, r, node, shipped+1)
+			b, full, err = nextBatch(ctx, r, node, shipped+1)
 			return err
 		})
-		if err != nil || len(p.Blocks) == 0 {
+		if err != nil || len(b.Blocks) == 0 {
 			return err
 		}
-		data, err := json.Marshal(p)
+		data, err := json.Marshal(b)
 		if err == nil {
-			err = a.blobs.Add(ctx, p.name().String(), "application/json", data)
+			err = a.blobs.Add(ctx, b.name().String(), "application/json", data)
 		}
 		if err != nil {
 			return err
 		}
-		a.parcels, shipped = append(a.parcels, p.name()), p.name().last.Sequence
+		a.batches, shipped = append(a.batches, b.name()), b.name().last.Sequence
 		if !full {
 			return nil
 		}
 	}
 }
 
-func nextParcel(ctx context.Context, r store.Reader, node string, from int64) (p parcel, full bool, err error) {
-	if p.Before, err = r.AuditLinkBefore(ctx, node, from); err != nil {
-		return p, false, err
+func nextBatch(ctx context.Context, r store.Reader, node string, from int64) (b batch, full bool, err error) {
+	if b.Before, err = r.AuditLinkBefore(ctx, node, from); err != nil {
+		return b, false, err
 	}
-	for size := 0; size < maxParcelBytes; {
+	for size := 0; size < maxBatchBytes; {
 		blocks, err := r.AuditBlocks(ctx, node, from, blocksPerQuery)
-		p.Blocks = append(p.Blocks, blocks...)
+		b.Blocks = append(b.Blocks, blocks...)
 		if err != nil || len(blocks) < blocksPerQuery {
-			return p, false, err
+			return b, false, err
 		}
 		for _, block := range blocks {
 			size, from = size+len(block.Records), block.Sequence+1
 		}
 	}
-	return p, true, nil
+	return b, true, nil
 }

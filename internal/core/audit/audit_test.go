@@ -47,9 +47,9 @@ func TestPagesHoldEveryReadOnceAndInOrder(t *testing.T) {
 	var clock Clock
 	s := Start(t, func(s *server.Settings) { s.Now = clock.Now })
 	s.Put("db", `{"v":1}`)
-	var marks []time.Time
+	var times []time.Time
 	for range 3 {
-		marks = append(marks, clock.Now().Add(-time.Second))
+		times = append(times, clock.Now().Add(-time.Second))
 		var readers sync.WaitGroup
 		for range 8 {
 			readers.Go(func() {
@@ -71,7 +71,7 @@ func TestPagesHoldEveryReadOnceAndInOrder(t *testing.T) {
 	}) {
 		t.Errorf("got %d records of %d requests, or in the wrong order", len(records), len(traces))
 	}
-	if middle := s.Audit(api.AuditQuery{Action: "secret.read", Since: marks[1], Until: marks[2]}); !slices.Equal(middle, records[400:800]) {
+	if middle := s.Audit(api.AuditQuery{Action: "secret.read", Since: times[1], Until: times[2]}); !slices.Equal(middle, records[400:800]) {
 		t.Errorf("the middle hour has %d records", len(middle))
 	}
 }

@@ -94,8 +94,8 @@ func (k chainKey) link(ctx context.Context, tx *store.Tx, chain *store.AuditChai
 	return nil
 }
 
-// enroll adds a new chain to the roster, by which a removed one is missed. It
-// never signs over the traces of a removal.
+// enroll adds a new chain to the roster: the signed list of all chains, which
+// shows when one has been removed. It never signs over the traces of a removal.
 func (k chainKey) enroll(ctx context.Context, tx *store.Tx, chain *store.AuditChain) error {
 	roster, err := tx.AuditRoster(ctx)
 	if err != nil {

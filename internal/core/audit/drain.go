@@ -23,29 +23,29 @@ const (
 	actionPrune   = "audit.prune"
 )
 
-// mishaps wait in memory for the next drain, since the journal may be what failed.
-type mishaps struct {
+// incidents wait in memory for the next drain, since the journal may be what failed.
+type incidents struct {
 	refused atomic.Int64
 
 	mu      sync.Mutex
 	records []api.AuditRecord
 }
 
-func (m *mishaps) add(records ...api.AuditRecord) {
+func (m *incidents) add(records ...api.AuditRecord) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.records = append(m.records, records...)
 }
 
-func (m *mishaps) take() (records []api.AuditRecord) {
+func (m *incidents) take() (records []api.AuditRecord) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	records, m.records = m.records, nil
 	return records
 }
 
-// mishap logs what went wrong, and returns a record of it.
-func (l *Log) mishap(action, resource, format string, args ...any) api.AuditRecord {
+// incident logs what went wrong, and returns a record of it.
+func (l *Log) incident(action, resource, format string, args ...any) api.AuditRecord {
 	reason := fmt.Sprintf(format, args...)
 	l.Logger.Error(reason, "action", action, "resource", resource)
 	return l.ownRecord(action, resource, api.OutcomeFailed, reason)
@@ -61,10 +61,11 @@ func (l *Log) ownRecord(action, resource string, outcome api.Outcome, reason str
 func (l *Log) Drain(ctx context.Context) error {
 	l.draining.Lock()
 	defer l.draining.Unlock()
-	// What cannot be mended can still be moved.
-	mended, mendErr := l.journal.mend()
-	if mended > 0 {
-		l.mishaps.add(l.mishap(actionRescued, l.Node, "%d files of the audit journal were deleted, and their records rescued", mended))
+	// A file that cannot be restored is still open, so its records can be moved.
+	restored, restoreErr := l.journal.restoreDeleted()
+	if restored > 0 {
+		l.incidents.add(l.incident(actionRescued, l.Node,
+			"%d files of the audit journal were deleted, and their records rescued", restored))
 	}
 	// Older segments go first, so that an outage does not open files every second.
 	err := l.moveClosed(ctx)
@@ -75,9 +76,9 @@ func (l *Log) Drain(ctx context.Context) error {
 		err = l.moveClosed(ctx)
 	}
 	if err != nil {
-		return errors.Join(err, mendErr, l.journal.flush())
+		return errors.Join(err, restoreErr, l.journal.flush())
 	}
-	return l.storeMishaps(ctx)
+	return l.storeIncidents(ctx)
 }
 
 func (l *Log) moveClosed(ctx context.Context) error {
@@ -99,11 +100,11 @@ func (l *Log) move(ctx context.Context, s *segment) error {
 			return err
 		}
 		if torn > 0 {
-			records = append(records, encode(l.mishap(actionLost, s.name, "%d bytes of the audit journal are unreadable", torn))...)
+			records = append(records, encode(l.incident(actionLost, s.name, "%d bytes of the audit journal are unreadable", torn))...)
 		}
 		if s.incomplete {
 			records = append(records,
-				encode(l.mishap(actionLost, s.name, "files of the audit journal were deleted while the node was down"))...)
+				encode(l.incident(actionLost, s.name, "files of the audit journal were deleted while the node was down"))...)
 		}
 		s.blocks = pack(records)
 	}
@@ -127,12 +128,13 @@ func (l *Log) move(ctx context.Context, s *segment) error {
 	return l.journal.remove(s, reached)
 }
 
-func (l *Log) storeMishaps(ctx context.Context) error {
-	records, refused := l.mishaps.take(), l.mishaps.refused.Load()
+func (l *Log) storeIncidents(ctx context.Context) error {
+	records, refused := l.incidents.take(), l.incidents.refused.Load()
 	all := records
 	if refused > 0 {
 		all = append(all,
-			l.mishap(actionRefused, l.Node, "%d requests were refused unrecorded, because the audit journal could not be written", refused))
+			l.incident(actionRefused, l.Node,
+				"%d requests were refused unrecorded, because the audit journal could not be written", refused))
 	}
 	if len(all) == 0 {
 		return nil
@@ -144,9 +146,9 @@ func (l *Log) storeMishaps(ctx context.Context) error {
 		return nil
 	})
 	if err != nil {
-		l.mishaps.add(records...)
+		l.incidents.add(records...)
 		return err
 	}
-	l.mishaps.refused.Add(-refused)
+	l.incidents.refused.Add(-refused)
 	return nil
 }

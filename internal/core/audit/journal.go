@@ -18,15 +18,15 @@ import (
 	"github.com/keywell-project/keywell/internal/base/durable"
 )
 
-// journal is a folder of segments, each a file for every lane. Records go to
-// the open segment, through whichever lane is free, so requests do not queue
+// journal is a folder of segments, each a file for every shard. Records go to
+// the open segment, through whichever shard is free, so requests do not queue
 // for one lock. Files stay open until their records are in the database, so
 // deleting them takes nothing from a running node.
 //
-// The order of locks is syncing, mu, a lane's.
+// The order of locks is syncing, mu, a shard's.
 type journal struct {
-	dir   string
-	lanes []lane
+	dir    string
+	shards []shard
 	// failure is the last flush's error. Records are refused while it is set.
 	failure atomic.Pointer[error]
 
@@ -38,11 +38,11 @@ type journal struct {
 	// segments wait for the database, oldest first.
 	segments []*segment
 	// open is the last of segments, or nil until the next record.
-	open   *segment
-	ledger ledger
+	open       *segment
+	checkpoint checkpoint
 }
 
-type lane struct {
+type shard struct {
 	mu     sync.Mutex
 	file   *file // nil while no segment is open
 	buffer []byte
@@ -52,13 +52,13 @@ func openJournal(dir string) (j *journal, err error) {
 	if err := durable.MakeDir(dir); err != nil {
 		return nil, err
 	}
-	j = &journal{dir: dir, lanes: make([]lane, min(runtime.GOMAXPROCS(0), 8))}
-	if err := j.ledger.load(j.ledgerFile()); err != nil {
+	j = &journal{dir: dir, shards: make([]shard, min(runtime.GOMAXPROCS(0), 8))}
+	if err := j.checkpoint.load(j.checkpointFile()); err != nil {
 		return nil, err
 	}
-	j.segments, err = findSegments(dir, j.ledger)
+	j.segments, err = findSegments(dir, j.checkpoint)
 	if len(j.segments) > 0 {
-		j.ledger.next = max(j.ledger.next, j.segments[len(j.segments)-1].number+1)
+		j.checkpoint.next = max(j.checkpoint.next, j.segments[len(j.segments)-1].number+1)
 	}
 	return j, err
 }
@@ -68,13 +68,13 @@ func (j *journal) append(record *api.AuditRecord) error {
 	if failure := j.failure.Load(); failure != nil {
 		return *failure
 	}
-	l := j.lockLane()
+	l := j.lockShard()
 	for l.file == nil {
 		l.mu.Unlock()
 		if err := j.begin(); err != nil {
 			return err
 		}
-		l = j.lockLane()
+		l = j.lockShard()
 	}
 	defer l.mu.Unlock()
 	frame := appendRecord(append(l.buffer[:0], make([]byte, frameHeader)...), record)
@@ -89,18 +89,18 @@ func (j *journal) append(record *api.AuditRecord) error {
 	return nil
 }
 
-func (j *journal) lockLane() *lane {
-	first := mathrand.IntN(len(j.lanes))
-	for i := range j.lanes {
-		if l := &j.lanes[(first+i)%len(j.lanes)]; l.mu.TryLock() {
+func (j *journal) lockShard() *shard {
+	first := mathrand.IntN(len(j.shards))
+	for i := range j.shards {
+		if l := &j.shards[(first+i)%len(j.shards)]; l.mu.TryLock() {
 			return l
 		}
 	}
-	j.lanes[first].mu.Lock()
-	return &j.lanes[first]
+	j.shards[first].mu.Lock()
+	return &j.shards[first]
 }
 
-// begin opens a segment unless one is open. The ledger counts it before it
+// begin opens a segment unless one is open. The checkpoint counts it before it
 // takes a record, so it cannot vanish unnoticed.
 func (j *journal) begin() error {
 	j.mu.Lock()
@@ -111,20 +111,20 @@ func (j *journal) begin() error {
 	if err := durable.MakeDir(j.dir); err != nil {
 		return err
 	}
-	s := &segment{number: j.ledger.next, name: fmt.Sprintf(segmentName, j.ledger.next, len(j.lanes), rand.Text()[:12])}
-	for i := range j.lanes {
+	s := &segment{number: j.checkpoint.next, name: fmt.Sprintf(segmentName, j.checkpoint.next, len(j.shards), rand.Text()[:12])}
+	for i := range j.shards {
 		created, err := os.OpenFile(filepath.Join(j.dir, fmt.Sprint(s.name, ".", i)), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 		if err != nil {
 			return errors.Join(err, s.discard())
 		}
 		s.files = append(s.files, &file{File: created})
 	}
-	counted := j.ledger
+	counted := j.checkpoint
 	counted.next++
-	if err := counted.save(j.ledgerFile()); err != nil {
+	if err := counted.save(j.checkpointFile()); err != nil {
 		return errors.Join(err, s.discard())
 	}
-	j.ledger, j.segments = counted, append(j.segments, s)
+	j.checkpoint, j.segments = counted, append(j.segments, s)
 	j.setOpen(s)
 	return nil
 }
@@ -132,8 +132,8 @@ func (j *journal) begin() error {
 // setOpen needs mu.
 func (j *journal) setOpen(s *segment) {
 	j.open = s
-	for i := range j.lanes {
-		l := &j.lanes[i]
+	for i := range j.shards {
+		l := &j.shards[i]
 		l.mu.Lock()
 		l.file = nil
 		if s != nil {
@@ -168,7 +168,7 @@ func (j *journal) flush() (err error) {
 	for _, s := range segments {
 		err = errors.Join(err, s.flush())
 		if !s.listed {
-			listErr := errors.Join(syncIfThere(j.dir), syncIfThere(j.ledgerFile()))
+			listErr := errors.Join(syncIfThere(j.dir), syncIfThere(j.checkpointFile()))
 			s.listed, err = listErr == nil, errors.Join(err, listErr)
 		}
 	}
@@ -184,11 +184,11 @@ func (j *journal) flush() (err error) {
 // node's chain has reached a sequence. It needs no free space.
 func (j *journal) remove(s *segment, reached int64) error {
 	j.mu.Lock()
-	j.ledger.oldest, j.ledger.reached = s.number+1, reached
-	ledgerErr := j.ledger.save(j.ledgerFile())
+	j.checkpoint.oldest, j.checkpoint.reached = s.number+1, reached
+	checkpointErr := j.checkpoint.save(j.checkpointFile())
 	j.mu.Unlock()
-	if ledgerErr == nil {
-		ledgerErr = syncIfThere(j.ledgerFile())
+	if checkpointErr == nil {
+		checkpointErr = syncIfThere(j.checkpointFile())
 	}
 	j.syncing.Lock()
 	defer j.syncing.Unlock()
@@ -198,12 +198,12 @@ func (j *journal) remove(s *segment, reached int64) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.segments = j.segments[1:]
-	return ledgerErr
+	return checkpointErr
 }
 
-// mend writes deleted files anew, from what the node holds open, and returns
+// restoreDeleted writes deleted files anew, from what the node holds open, and returns
 // how many they were.
-func (j *journal) mend() (mended int, err error) {
+func (j *journal) restoreDeleted() (restored int, err error) {
 	if _, open := j.waiting(); open != nil && slices.ContainsFunc(open.files, (*file).deleted) {
 		j.rotate()
 	}
@@ -214,12 +214,12 @@ func (j *journal) mend() (mended int, err error) {
 				continue
 			}
 			if err := f.rewrite(); err != nil {
-				return mended, err
+				return restored, err
 			}
-			mended++
+			restored++
 		}
 	}
-	return mended, nil
+	return restored, nil
 }
 
-func (j *journal) ledgerFile() string { return j.dir + ".state" }
+func (j *journal) checkpointFile() string { return j.dir + ".state" }

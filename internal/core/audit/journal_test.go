@@ -17,7 +17,7 @@ func TestDamageToTheJournalCostsOneRecordAndIsCounted(t *testing.T) {
 	}
 	j, err := openJournal(t.TempDir())
 	check(err)
-	j.lanes = j.lanes[:1]
+	j.shards = j.shards[:1]
 	for range 3 {
 		check(j.append(&api.AuditRecord{Time: time.Unix(1, 0), Actor: "a", Resource: "r"}))
 	}

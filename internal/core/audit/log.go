@@ -55,7 +55,7 @@ func (o *Options) complete() error {
 // Settings is what a Log is built from.
 type Settings struct {
 	Options
-	// Dir holds the journal. Its ledger is in a file beside it.
+	// Dir holds the journal. Its checkpoint is in a file beside it.
 	Dir string
 	// Node names this node's chain.
 	Node   string
@@ -71,9 +71,9 @@ type Log struct {
 	journal  *journal
 	draining sync.Mutex
 	// reached is a sequence that this node has seen its chain commit.
-	reached atomic.Int64
-	mishaps mishaps
-	failing atomic.Bool
+	reached   atomic.Int64
+	incidents incidents
+	failing   atomic.Bool
 }
 
 // Open opens the journal.
@@ -86,7 +86,7 @@ func Open(settings Settings) (*Log, error) {
 		return nil, err
 	}
 	l := &Log{Settings: settings, journal: journal}
-	l.reached.Store(journal.ledger.reached)
+	l.reached.Store(journal.checkpoint.reached)
 	return l, nil
 }
 
@@ -98,7 +98,7 @@ func (l *Log) Append(record *api.AuditRecord) error {
 		l.failing.Store(err != nil)
 	}
 	if err != nil {
-		l.mishaps.refused.Add(1)
+		l.incidents.refused.Add(1)
 		return fmt.Errorf("%w: %w", api.Errorf(api.CodeUnavailable, "the audit journal cannot be written, so nothing is served"), err)
 	}
 	return nil
@@ -137,7 +137,7 @@ func (l *Log) ownChain(ctx context.Context, tx *store.Tx) (*store.AuditChain, er
 	reached := l.reached.Load()
 	chain, err := tx.AuditChain(ctx, l.Node)
 	if err == nil && chain.Sequence < reached && l.reached.CompareAndSwap(reached, 0) {
-		l.mishaps.add(l.mishap(actionRewound, l.Node,
+		l.incidents.add(l.incident(actionRewound, l.Node,
 			"the chain went back from block %d to block %d: a restore or a failover does that, and so does tampering",
 			reached, chain.Sequence))
 	}
@@ -160,7 +160,7 @@ func (l *Log) Run(ctx context.Context) {
 }
 
 // repeat logs the first failure of each run of failures.
-func (l *Log) repeat(ctx context.Context, interval time.Duration, complaint string, task func(context.Context) error) {
+func (l *Log) repeat(ctx context.Context, interval time.Duration, message string, task func(context.Context) error) {
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for failing := false; ; {
@@ -171,7 +171,7 @@ func (l *Log) repeat(ctx context.Context, interval time.Duration, complaint stri
 		}
 		err := task(ctx)
 		if err != nil && !failing && ctx.Err() == nil {
-			l.Logger.Error(complaint, "error", err)
+			l.Logger.Error(message, "error", err)
 		}
 		failing = err != nil
 	}

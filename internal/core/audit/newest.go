@@ -12,12 +12,12 @@ import (
 )
 
 // searchBack is [Log.search] from the newest record to the oldest.
-func (l *Log) searchBack(ctx context.Context, q api.AuditQuery, before position, want int, read blockReader) ([]found, error) {
+func (l *Log) searchBack(ctx context.Context, q api.AuditQuery, before position, want int, read blockReader) ([]match, error) {
 	if at := time.UnixMicro(before.micros + 1); before.node != "" && (q.Until.IsZero() || at.Before(q.Until)) {
 		q.Until = at
 	}
 	terms := termsOf(q)
-	var matches []found
+	var matches []match
 	for summary, err := range l.summariesBefore(ctx, cmp.Or(q.Until, time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC))) {
 		if err != nil {
 			return nil, err
@@ -33,7 +33,7 @@ func (l *Log) searchBack(ctx context.Context, q api.AuditQuery, before position,
 			err = unpack(block, func(index int, r *row) {
 				if at := (position{r.micros, block.Sequence, index, block.Node}); selects(&q, r) &&
 					(before.node == "" || at.compare(before) < 0) {
-					matches = append(matches, found{at, new(r.record())})
+					matches = append(matches, match{at, new(r.record())})
 				}
 			})
 		}
@@ -41,7 +41,7 @@ func (l *Log) searchBack(ctx context.Context, q api.AuditQuery, before position,
 			return nil, err
 		}
 		// With a full page, nothing older than its last record matters.
-		slices.SortFunc(matches, func(a, b found) int { return b.compare(a.position) })
+		slices.SortFunc(matches, func(a, b match) int { return b.compare(a.position) })
 		if len(matches) >= want {
 			matches, q.Since = matches[:want], matches[want-1].record.Time
 		}

@@ -53,7 +53,7 @@ func parseCursor(key *seal.Key, cursor string) (p position, err error) {
 	return p, nil
 }
 
-type found struct {
+type match struct {
 	position
 	record *api.AuditRecord
 }
@@ -103,15 +103,15 @@ func (l *Log) readBlock(ctx context.Context, summary *store.AuditBlock) (*store.
 
 // search returns the first matches that follow after. Blocks overlap in time,
 // so it reads on until no later block can hold an earlier match.
-func (l *Log) search(ctx context.Context, q api.AuditQuery, after position, want int, read blockReader) ([]found, error) {
+func (l *Log) search(ctx context.Context, q api.AuditQuery, after position, want int, read blockReader) ([]match, error) {
 	if at := time.UnixMicro(after.micros); after.node != "" && at.After(q.Since) {
 		q.Since = at
 	}
 	terms := termsOf(q)
-	var matches []found
+	var matches []match
 	// Sorting waits until there is a full page, which tells where to stop.
 	trim := func() {
-		slices.SortFunc(matches, func(a, b found) int { return a.compare(b.position) })
+		slices.SortFunc(matches, func(a, b match) int { return a.compare(b.position) })
 		matches = matches[:min(want, len(matches))]
 	}
 	for summary, err := range l.summaries(ctx, q.Since, q.Until) {
@@ -128,7 +128,7 @@ func (l *Log) search(ctx context.Context, q api.AuditQuery, after position, want
 		if block != nil {
 			err = unpack(block, func(index int, r *row) {
 				if at := (position{r.micros, block.Sequence, index, block.Node}); selects(&q, r) && at.compare(after) > 0 {
-					matches = append(matches, found{at, new(r.record())})
+					matches = append(matches, match{at, new(r.record())})
 				}
 			})
 		}

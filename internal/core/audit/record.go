@@ -74,7 +74,7 @@ func appendRecord(dst []byte, r *api.AuditRecord) []byte {
 	if r.Revision != 0 {
 		dst = appendField(dst, tagRevision, binary.AppendVarint(scratch[:0], r.Revision))
 	}
-	traceID, _ := hex.AppendDecode(scratch[:0], []byte(r.TraceID)) // the edge admits only hex
+	traceID, _ := hex.AppendDecode(scratch[:0], []byte(r.TraceID)) // the middleware admits only hex
 	return append(appendField(dst, tagTraceID, traceID), tagEnd)
 }
 

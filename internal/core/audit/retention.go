@@ -60,7 +60,7 @@ func (s *sweeper) sweepIfDue(ctx context.Context) error {
 		s.swept[keep] = s.now.Add(-keep)
 	}
 	if s.removed > 0 {
-		s.mishaps.add(s.ownRecord(actionPrune, "", api.OutcomeOK, fmt.Sprintf("%d records were past their retention", s.removed)))
+		s.incidents.add(s.ownRecord(actionPrune, "", api.OutcomeOK, fmt.Sprintf("%d records were past their retention", s.removed)))
 	}
 	s.done, s.removed = s.now, 0
 	return nil

@@ -20,8 +20,8 @@ import (
 const (
 	// A frame is a record's length, its CRC-32, and the record.
 	frameHeader = 8
-	// A segment is named by its number, its count of lanes and random text, so no
-	// name is used twice. Its files add a dot and their lane.
+	// A segment is named by its number, its count of shards and random text, so no
+	// name is used twice. Its files add a dot and their shard.
 	segmentName = "%016x-%d-%s"
 )
 
@@ -32,7 +32,7 @@ type segment struct {
 	files  []*file
 	// incomplete says that files were deleted while the node was down.
 	incomplete bool
-	// listed says that the folder's and the ledger's entries for it are on disk.
+	// listed says that the folder's and the checkpoint's entries for it are on disk.
 	listed bool
 	// blocks are kept between attempts to move it.
 	blocks []store.AuditBlock
@@ -45,8 +45,8 @@ type file struct {
 }
 
 // findSegments opens what an earlier run left, with an incomplete segment in
-// the place of each that the ledger expects in vain.
-func findSegments(dir string, expected ledger) (segments []*segment, err error) {
+// the place of each that the checkpoint expects in vain.
+func findSegments(dir string, expected checkpoint) (segments []*segment, err error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		return nil, err
@@ -58,8 +58,8 @@ func findSegments(dir string, expected ledger) (segments []*segment, err error) 
 			continue
 		}
 		var number uint64
-		var lanes int
-		if _, err := fmt.Sscanf(name, segmentName, &number, &lanes, new(string)); err != nil {
+		var shards int
+		if _, err := fmt.Sscanf(name, segmentName, &number, &shards, new(string)); err != nil {
 			return nil, fmt.Errorf("%s holds a file that is not part of the audit journal: %s", dir, entry.Name())
 		}
 		if len(segments) == 0 || segments[len(segments)-1].name != name {
@@ -72,7 +72,7 @@ func findSegments(dir string, expected ledger) (segments []*segment, err error) 
 		}
 		s := found[number]
 		s.files = append(s.files, f)
-		s.incomplete = len(s.files) < lanes && expected.oldest <= number && number < expected.next
+		s.incomplete = len(s.files) < shards && expected.oldest <= number && number < expected.next
 	}
 	for number := expected.oldest; number < expected.next; number++ {
 		if found[number] == nil {

@@ -200,11 +200,11 @@ func holds(ctx context.Context, r store.Reader, node string, link store.AuditLin
 	return bytes.Equal(blocks[0].Hash, link.Hash), nil
 }
 
-// checkArchive names the first parcel of each run that is not genuine, or whose
+// checkArchive names the first batch of each run that is not genuine, or whose
 // last block the database lacks. That block's hash covers all before it.
 func (v *verifier) checkArchive(ctx context.Context, a *archive) error {
 	var failing string
-	for _, name := range a.parcels {
+	for _, name := range a.batches {
 		p, err := a.read(ctx, name)
 		if err != nil && !errors.Is(err, errDamaged) {
 			return archiveFailed(err)

@@ -87,7 +87,8 @@ func TestVerifyNamesTheFirstBlockThatWasTamperedWith(t *testing.T) {
 			`UPDATE audit_blocks SET receipt = hash, records = receipt, bloom = receipt WHERE sequence = 3`, "altered 3",
 		},
 		"reordered": {
-			`UPDATE audit_blocks SET sequence = -sequence WHERE sequence IN (3, 4); UPDATE audit_blocks SET sequence = 7 + sequence WHERE sequence < 0`,
+			`UPDATE audit_blocks SET sequence = -sequence WHERE sequence IN (3, 4);
+			UPDATE audit_blocks SET sequence = 7 + sequence WHERE sequence < 0`,
 			"altered 3",
 		},
 	} {

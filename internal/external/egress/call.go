@@ -69,7 +69,10 @@ func Parse(source api.FetchSource) (*Call, error) {
 	case source.Timeout < 0 || source.Timeout > maxTimeout.Seconds():
 		return nil, invalid("timeout must be a number of seconds, up to the limit of %.0f", maxTimeout.Seconds())
 	}
-	if err := cmp.Or(c.parseURL(source.URL), c.parseHeaders(source)); err != nil {
+	if err := c.parseURL(source.URL); err != nil {
+		return nil, err
+	}
+	if err := c.parseHeaders(source); err != nil {
 		return nil, err
 	}
 	for _, name := range slices.Sorted(maps.Keys(source.Query)) {

@@ -15,9 +15,9 @@ import (
 
 const (
 	redacted = "<redacted>"
-	// mark stands for a credential until a reply has been parsed. Digits can be
+	// sentinel stands for a credential until a reply has been parsed. Digits can be
 	// wherever a credential can.
-	mark = "9071835264098172635409182736"
+	sentinel = "9071835264098172635409182736"
 	// minPart is the least length of what stands for only a part of a credential.
 	// Shorter ones would turn up by chance.
 	minPart = 8
@@ -47,7 +47,7 @@ func NewRedactor(credentials ...api.Values) *Redactor {
 		}
 	}
 	if r.forms != nil {
-		r.forms, r.shortest = append(r.forms, mark), min(r.shortest, len(mark))
+		r.forms, r.shortest = append(r.forms, sentinel), min(r.shortest, len(sentinel))
 	}
 	slices.Sort(r.forms)
 	r.forms = slices.Compact(r.forms)
@@ -123,8 +123,8 @@ func joined(spans []span) (apart []span) {
 func (r *Redactor) Text(text string) string { return r.replace(text, redacted) }
 
 // mask is Text for what is yet to be parsed. A parser may split or alter a credential,
-// so that must not see one. Text and JSON then know the marks.
-func (r *Redactor) mask(text string) string { return r.replace(text, mark) }
+// so that must not see one. Text and JSON then know the sentinels.
+func (r *Redactor) mask(text string) string { return r.replace(text, sentinel) }
 
 func (r *Redactor) replace(text, with string) string {
 	found := r.find(text, maxLayers)

@@ -52,7 +52,7 @@ func (r reply) data(responseType string, hide *Redactor) ([]byte, error) {
 		return []byte("null"), nil
 	}
 	data, err := converters[responseType](text)
-	if failed := r.status/100 != 2; err != nil && (failed || strings.Contains(text, mark)) || failed && responseType == "CSV" {
+	if failed := r.status/100 != 2; err != nil && (failed || strings.Contains(text, sentinel)) || failed && responseType == "CSV" {
 		data, err = fromText(text)
 	}
 	if err != nil {

@@ -5,8 +5,8 @@ import (
 	"fmt"
 )
 
-// maxWave bounds the messages that await their answer at once.
-const maxWave = 200
+// maxBatch bounds the messages that await their answer at once.
+const maxBatch = 200
 
 // dialer connects to a message broker. The connection lasts until ctx ends, and
 // from then on nothing blocks: not the dialer, a publisher or a receipt.
@@ -20,7 +20,7 @@ type receipt func() error
 
 // broker is the Sender for NATS, Kafka and Service Bus.
 //
-// It sends in waves: runs of messages whose keys all differ. A wave is in flight
+// It sends in batches: runs of messages whose keys all differ. A batch is in flight
 // together, and the next starts when all of it is taken. So order per key holds
 // whichever messages fail, and whatever a client library retries.
 type broker struct {
@@ -42,18 +42,18 @@ func openBroker(settings Settings, prepare func(Settings) (dialer, error)) (Send
 
 // Send reports only the failure of a lone message on a new connection. Any other
 // may be the fault of a connection that died while idle, or of another message
-// in the same batch, so Send connects again and goes on one message at a time.
+// that was sent with it, so Send connects again and goes on one message at a time.
 // That also keeps a message that fails often from repeating those behind it.
 func (b *broker) Send(ctx context.Context, messages []Message) (sent int, err error) {
-	for limit := maxWave; sent < len(messages); {
+	for limit := maxBatch; sent < len(messages); {
 		if ctx.Err() != nil {
 			return sent, ctx.Err()
 		}
-		fresh, wave := b.publish == nil, nextWave(messages[sent:], limit)
+		fresh, batch := b.publish == nil, nextBatch(messages[sent:], limit)
 		if fresh {
-			wave = wave[:1]
+			batch = batch[:1]
 		}
-		taken, err := b.sendWave(ctx, wave)
+		taken, err := b.sendBatch(ctx, batch)
 		sent += taken
 		if err != nil {
 			b.Close()
@@ -66,8 +66,8 @@ func (b *broker) Send(ctx context.Context, messages []Message) (sent int, err er
 	return sent, nil
 }
 
-// nextWave returns the first messages, up to a limit or a key's second one.
-func nextWave(messages []Message, limit int) []Message {
+// nextBatch returns the first messages, up to a limit or a key's second one.
+func nextBatch(messages []Message, limit int) []Message {
 	keys := map[string]bool{}
 	for i, message := range messages {
 		if i == limit || keys[message.PartitionKey] {
@@ -78,8 +78,8 @@ func nextWave(messages []Message, limit int) []Message {
 	return messages
 }
 
-// sendWave returns how many of the first messages were taken.
-func (b *broker) sendWave(ctx context.Context, wave []Message) (taken int, err error) {
+// sendBatch returns how many of the first messages were taken.
+func (b *broker) sendBatch(ctx context.Context, batch []Message) (taken int, err error) {
 	ctx, cancel := awaitAnswer(ctx, b.settings.Timeout)
 	defer cancel()
 	defer func() {
@@ -94,8 +94,8 @@ func (b *broker) sendWave(ctx context.Context, wave []Message) (taken int, err e
 	}
 	defer context.AfterFunc(ctx, b.hangUp)()
 
-	receipts := make([]receipt, len(wave))
-	for i, message := range wave {
+	receipts := make([]receipt, len(batch))
+	for i, message := range batch {
 		receipts[i] = b.publish(message)
 	}
 	// Those after a failure are awaited too, lest one land after its successor.

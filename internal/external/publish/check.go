@@ -38,7 +38,7 @@ func (w *webhook) check(ctx context.Context) error {
 	}
 	reply, err := w.client.Do(req)
 	if err != nil {
-		return cmp.Or(context.Cause(ctx), errors.Unwrap(err)) // without the URL, which may hold a token
+		return withoutURL(ctx, err)
 	}
 	return reply.Body.Close()
 }

@@ -1,7 +1,6 @@
 package publish
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -75,8 +74,14 @@ func kafkaOptions(s Settings) ([]kgo.Opt, error) {
 	if !kafkaTopicName.MatchString(s.Topic) {
 		return nil, errors.New("topic must be 1 to 249 letters, digits, dots, dashes and underscores")
 	}
-	login, loginErr := kafkaLogin(s)
-	config, tlsErr := s.tlsConfig()
+	login, err := kafkaLogin(s)
+	if err != nil {
+		return nil, err
+	}
+	config, err := s.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
 	// The library's defaults make writes idempotent, and hash keys as Java's client does.
 	options := []kgo.Opt{
 		kgo.ClientID(clientName),
@@ -98,7 +103,7 @@ func kafkaOptions(s Settings) ([]kgo.Opt, error) {
 	if config != nil {
 		options = append(options, kgo.DialTLSConfig(config))
 	}
-	return options, cmp.Or(loginErr, tlsErr)
+	return options, nil
 }
 
 func isHostPort(addr string) bool {

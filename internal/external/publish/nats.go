@@ -1,7 +1,6 @@
 package publish
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -97,14 +96,20 @@ func natsOptions(s Settings) ([]nats.Option, error) {
 	if s.Subject != "" && (strings.ContainsAny(s.Subject, "*> \t\r\n") || slices.Contains(strings.Split(s.Subject, "."), "")) {
 		return nil, errors.New("subject must be words between dots, without spaces or wildcards")
 	}
-	login, loginErr := natsLogin(s)
-	config, tlsErr := s.tlsConfig()
+	login, err := natsLogin(s)
+	if err != nil {
+		return nil, err
+	}
+	config, err := s.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
 	// The library's own look-up of a host could not be interrupted.
 	options := []nats.Option{login, nats.Name(clientName), nats.NoReconnect(), nats.SkipHostLookup(), nats.Timeout(s.dialTimeout())}
 	if config != nil {
 		options = append(options, nats.Secure(config))
 	}
-	return options, cmp.Or(loginErr, tlsErr)
+	return options, nil
 }
 
 // natsLogin returns nil, which the library skips, if there is no login.

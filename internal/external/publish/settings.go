@@ -1,7 +1,6 @@
 package publish
 
 import (
-	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -93,9 +92,12 @@ func (s Settings) tlsConfig() (*tls.Config, error) {
 		}
 	}
 	if s.CertFile != "" {
-		cert, certErr := readFile("certFile", s.CertFile)
-		key, keyErr := readFile("keyFile", s.KeyFile)
-		if err := cmp.Or(certErr, keyErr); err != nil {
+		cert, err := readFile("certFile", s.CertFile)
+		if err != nil {
+			return nil, err
+		}
+		key, err := readFile("keyFile", s.KeyFile)
+		if err != nil {
 			return nil, err
 		}
 		pair, err := tls.X509KeyPair([]byte(cert), []byte(key))

@@ -2,7 +2,6 @@ package publish
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -96,7 +95,7 @@ func (w *webhook) post(ctx context.Context, m Message) error {
 	req.Header = w.header(m)
 	reply, err := w.client.Do(req)
 	if err != nil {
-		return cmp.Or(context.Cause(ctx), errors.Unwrap(err)) // without the URL, which may hold a token
+		return withoutURL(ctx, err)
 	}
 	defer reply.Body.Close()
 	_, _ = io.CopyN(io.Discard, reply.Body, 4096) // so that the connection is used again
@@ -136,3 +135,11 @@ func (w *webhook) header(m Message) http.Header {
 }
 
 func (w *webhook) Close() { w.client.CloseIdleConnections() }
+
+// withoutURL returns why a request failed, and leaves out its URL, which may hold a token.
+func withoutURL(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return errors.Unwrap(err)
+}

@@ -56,9 +56,11 @@ func (c *caller) call(ctx context.Context, verb string, attempt func(context.Con
 		}
 		return struct{}{}, err
 	})
-	switch {
-	case calling.End(err) == nil:
+	err = calling.End(err)
+	if err == nil {
 		return nil
+	}
+	switch {
 	case errors.Is(err, errAbandoned):
 		err = failf("%v", err)
 	case errors.Is(err, gobreaker.ErrOpenState), errors.Is(err, gobreaker.ErrTooManyRequests):

@@ -38,9 +38,11 @@ func openHashicorp(s Settings, defaultMount string) (*hashicorp, error) {
 	if !hashicorpPath.MatchString(mount) {
 		return nil, errors.New("mount must be " + pathHint)
 	}
-	_, tokenErr := readFile("tokenFile", s.TokenFile)
+	if _, err := readFile("tokenFile", s.TokenFile); err != nil {
+		return nil, err
+	}
 	client, err := s.httpClient()
-	if err := cmp.Or(tokenErr, err); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return &hashicorp{

@@ -1,7 +1,6 @@
 package vault
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,7 +41,10 @@ func openWrapper(s KeyServiceSettings) (wrapper, error) {
 	case s.Key == "":
 		return nil, errors.New("key is required")
 	}
-	if err := cmp.Or(refuseForeign(s, s.Type), s.connection().checkConnection()); err != nil {
+	if err := refuseForeign(s, s.Type); err != nil {
+		return nil, err
+	}
+	if err := s.connection().checkConnection(); err != nil {
 		return nil, err
 	}
 	return open(s.connection(), s.Key)

@@ -73,7 +73,10 @@ func openDriver(s Settings) (driver, error) {
 	if !known {
 		return nil, errors.New("type must be hashicorp, azure or aws")
 	}
-	if err := cmp.Or(refuseForeign(s, s.Type), s.checkConnection()); err != nil {
+	if err := refuseForeign(s, s.Type); err != nil {
+		return nil, err
+	}
+	if err := s.checkConnection(); err != nil {
 		return nil, err
 	}
 	return open(s)
@@ -112,7 +115,10 @@ func (v *Vault) Check(values api.Values) error {
 // repeat. After an error the entry may exist, or come to exist later.
 func (v *Vault) Set(ctx context.Context, entry string, values api.Values) error {
 	entry, err := v.Canonical(entry)
-	if err = cmp.Or(err, v.Check(values)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := v.Check(values); err != nil {
 		return err
 	}
 	return v.caller.call(ctx, "set", func(ctx context.Context) error { return v.driver.set(ctx, entry, string(values)) })

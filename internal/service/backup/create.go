@@ -1,7 +1,6 @@
 package backup
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -64,8 +63,12 @@ func (s *Service) create(ctx context.Context, w io.Writer) error {
 	}()
 	err := s.committer.DB.Read(ctx, func(r store.Reader) error { return s.write(ctx, r, io.MultiWriter(w, sum, forth)) })
 	forth.CloseWithError(err)
-	if verifyErr := <-verified; err != nil || verifyErr != nil {
-		return cmp.Or(err, verifyErr)
+	verifyErr := <-verified
+	if err != nil {
+		return err
+	}
+	if verifyErr != nil {
+		return verifyErr
 	}
 	_, err = w.Write(sum.Sum(nil))
 	return err

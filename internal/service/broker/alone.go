@@ -42,18 +42,18 @@ type AloneSettings struct {
 	Now    func() time.Time
 }
 
-// Alone is a broker that has no database and no key. The server judges its callers,
-// lends it their credentials, and audits what it reports.
+// Alone is a broker that has no database and no key. The server authorizes its callers,
+// gives it their credentials, and audits what it reports.
 type Alone struct {
 	*fetcher
 	timing
-	server  *client.Client
-	logger  *slog.Logger
-	permits *answers[permitKey, api.Permit]
-	loans   *answers[loanKey, api.Loan]
-	heard   heard
-	redis   *redis.Link
-	spool   *spool
+	server      *client.Client
+	logger      *slog.Logger
+	permits     *lookupCache[permitKey, api.Permit]
+	credentials *lookupCache[credentialKey, api.Loan]
+	feed        feed
+	redis       *redis.Link
+	spool       *spool
 	// lookups counts the credentials that the server was asked for.
 	lookups atomic.Int64
 }
@@ -63,7 +63,7 @@ type permitKey struct {
 	tenant, paths string
 }
 
-type loanKey struct{ tenant, path string }
+type credentialKey struct{ tenant, path string }
 
 // NewAlone returns a broker, which hears of changes and reports only in [Alone.Run].
 func NewAlone(settings AloneSettings) (*Alone, error) {
@@ -74,7 +74,7 @@ func NewAlone(settings AloneSettings) (*Alone, error) {
 	t := timing{cmp.Or(settings.CacheFor, time.Minute), *cmp.Or(settings.ServeStaleFor, new(5*time.Minute)), settings.Now, new(atomic.Bool)}
 	b := &Alone{
 		fetcher: newFetcher(guard, t.now), timing: t, server: settings.Server, logger: settings.Logger, redis: settings.Redis,
-		permits: newAnswers[permitKey, api.Permit](t), loans: newAnswers[loanKey, api.Loan](t),
+		permits: newLookupCache[permitKey, api.Permit](t), credentials: newLookupCache[credentialKey, api.Loan](t),
 	}
 	b.spool, err = openSpool(settings.Dir)
 	return b, err
@@ -94,38 +94,43 @@ func (b *Alone) Fetch(ctx context.Context, origin access.Origin, token, tenant s
 	if token == "" {
 		return got, api.Errorf(api.CodeUnauthenticated, "no token was sent: add the header Authorization: Bearer TOKEN")
 	}
-	o, err := newOrder(req)
+	checked, err := checkRequest(req)
 	if err != nil {
 		return got, err
 	}
-	permit, err := b.permit(ctx, token, tenant, o.paths)
+	permit, err := b.permit(ctx, token, tenant, checked.paths)
 	if err != nil {
 		return got, err
 	}
 	// note returns failure, unless the use cannot be audited.
 	note := func(use api.BrokerUse, failure error) error {
-		use.Ticket, use.Time, use.RunID = permit.Ticket, b.timing.now(), o.runID
+		use.Ticket, use.Time, use.RunID = permit.Ticket, b.timing.now(), checked.runID
 		use.TraceID, use.Address, use.UserAgent = origin.TraceID, origin.Address, origin.UserAgent[:min(len(origin.UserAgent), 128)]
 		if refusal, ok := errors.AsType[*api.Error](failure); ok {
 			use.Failure = api.Errorf(refusal.Code, "%.1024s", refusal.Message)
 		}
-		return cmp.Or(b.spool.add(use), failure)
+		if err := b.spool.add(use); err != nil {
+			return err
+		}
+		return failure
 	}
-	got, summary, err := b.fetch(ctx, o, lender{
+	got, summary, err := b.fetch(ctx, checked, credentialSource{
 		tenant: permit.Tenant, since: permit.TenantSince,
 		use: func(ctx context.Context, path string) (api.Loan, error) {
-			key := loanKey{permit.Tenant, path}
-			loan, err := b.loans.get(ctx, key, func(ctx context.Context) (*entry[api.Loan], error) { return b.borrowShared(ctx, key) })
+			key := credentialKey{permit.Tenant, path}
+			credential, err := b.credentials.get(ctx, key, func(ctx context.Context) (*entry[api.Loan], error) {
+				return b.loadShared(ctx, key)
+			})
 			if err == nil {
-				err = secret.NeedHost(path, loan.AllowedHosts, o.call.To)
+				err = secret.NeedHost(path, credential.AllowedHosts, checked.call.To)
 			}
-			return loan, note(api.BrokerUse{Path: path, Version: loan.Version, Reason: "for " + o.call.To.String()}, err)
+			return credential, note(api.BrokerUse{Path: path, Version: credential.Version, Reason: "for " + checked.call.To.String()}, err)
 		},
-		refresh: func(ctx context.Context, used loans) (changed bool) {
-			for path, loan := range used {
-				key := loanKey{permit.Tenant, path}
-				now := b.loans.renew(ctx, key, func(ctx context.Context) (*entry[api.Loan], error) { return b.borrow(ctx, key) })
-				changed = changed || now == nil || !bytes.Equal(now.value.Value, loan.Value)
+		refresh: func(ctx context.Context, used credentialSet) (changed bool) {
+			for path, credential := range used {
+				key := credentialKey{permit.Tenant, path}
+				now := b.credentials.renew(ctx, key, func(ctx context.Context) (*entry[api.Loan], error) { return b.load(ctx, key) })
+				changed = changed || now == nil || !bytes.Equal(now.value.Value, credential.Value)
 			}
 			return changed
 		},
@@ -141,7 +146,7 @@ func (b *Alone) permit(ctx context.Context, token, tenant string, paths []string
 	return b.permits.get(ctx, key, func(ctx context.Context) (*entry[api.Permit], error) {
 		asked := b.timing.now()
 		permit, err := b.server.BrokerPermit(ctx, api.AskPermit{
-			Token: api.SecretText(token), Tenant: tenant, Paths: paths, MinRevision: b.heard.recent(asked),
+			Token: api.SecretText(token), Tenant: tenant, Paths: paths, MinRevision: b.feed.recent(asked),
 		})
 		if err = b.answer(err); err != nil {
 			return nil, err
@@ -153,16 +158,16 @@ func (b *Alone) permit(ctx context.Context, token, tenant string, paths []string
 	})
 }
 
-// borrow asks the server for a credential.
-func (b *Alone) borrow(ctx context.Context, key loanKey) (*entry[api.Loan], error) {
+// load asks the server for a credential.
+func (b *Alone) load(ctx context.Context, key credentialKey) (*entry[api.Loan], error) {
 	b.lookups.Add(1)
 	asked := b.timing.now()
-	loan, err := b.server.BrokerLoan(ctx, api.AskLoan{Tenant: key.tenant, Path: key.path, MinRevision: b.heard.recent(asked)})
+	credential, err := b.server.BrokerLoan(ctx, api.AskLoan{Tenant: key.tenant, Path: key.path, MinRevision: b.feed.recent(asked)})
 	if err = b.answer(err); err != nil {
 		return nil, err
 	}
-	b.share(key, sharedLoan{loan, asked})
-	return newEntry(b.timing, loan, len(loan.Value), asked, loan.ExpiresAt), nil
+	b.share(key, sharedCredential{credential, asked})
+	return newEntry(b.timing, credential, len(credential.Value), asked, credential.ExpiresAt), nil
 }
 
 // answer notes whether the server is away, and words its error for the broker's
@@ -193,5 +198,5 @@ type Counts struct {
 
 // Counts returns the present counts.
 func (b *Alone) Counts() Counts {
-	return Counts{b.loans.hits.Load(), b.loans.misses.Load(), b.lookups.Load(), b.spool.size.Load(), b.heard.following.Load()}
+	return Counts{b.credentials.hits.Load(), b.credentials.misses.Load(), b.lookups.Load(), b.spool.size.Load(), b.feed.following.Load()}
 }

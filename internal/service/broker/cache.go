@@ -16,8 +16,8 @@ const (
 	cacheBytes    = 32 << 20
 	lookupTimeout = 5 * time.Second
 	renewalDelay  = 250 * time.Millisecond
-	// outageRest lies between two lookups of an entry while the server is away.
-	outageRest = time.Second
+	// outageRetryDelay lies between two lookups of an entry while the server is away.
+	outageRetryDelay = time.Second
 )
 
 // entry is something that the server said. Apart from renewing it is immutable.
@@ -30,8 +30,8 @@ type entry[V any] struct {
 	renewing                atomic.Bool
 }
 
-// answers has what a broker that runs alone was told by the server.
-type answers[K comparable, V any] struct {
+// lookupCache has what a broker that runs alone was told by the server.
+type lookupCache[K comparable, V any] struct {
 	timing
 	entries *cache.Cache[K, *entry[V]]
 	// hits and misses count the uses that did not wait for a lookup, and those that did.
@@ -56,8 +56,8 @@ type timing struct {
 	away *atomic.Bool
 }
 
-func newAnswers[K comparable, V any](t timing) *answers[K, V] {
-	return &answers[K, V]{timing: t, lookups: map[K]*lookup[V]{}, entries: cache.New(cache.Settings[K, *entry[V]]{
+func newLookupCache[K comparable, V any](t timing) *lookupCache[K, V] {
+	return &lookupCache[K, V]{timing: t, lookups: map[K]*lookup[V]{}, entries: cache.New(cache.Settings[K, *entry[V]]{
 		Capacity: cacheBytes,
 		Weight:   func(_ K, e *entry[V]) int { return 512 + e.size },
 		Lifetime: cache.For[*entry[V]](t.lifetime + t.staleFor),
@@ -83,7 +83,7 @@ func isOutage(err error) bool {
 }
 
 // get calls load once for all who miss an entry at the same time.
-func (c *answers[K, V]) get(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) (value V, err error) {
+func (c *lookupCache[K, V]) get(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) (value V, err error) {
 	known, _ := c.entries.Get(key)
 	now := c.now()
 	if known != nil && now.Before(known.endAt) && (now.Before(known.staleAt) || c.away.Load()) {
@@ -112,13 +112,13 @@ func (c *answers[K, V]) get(ctx context.Context, key K, load func(context.Contex
 }
 
 // renewSoon waits a moment, so that the lookup does not slow the call that prompted it.
-func (c *answers[K, V]) renewSoon(ctx context.Context, key K, known *entry[V], load func(context.Context) (*entry[V], error)) {
+func (c *lookupCache[K, V]) renewSoon(ctx context.Context, key K, known *entry[V], load func(context.Context) (*entry[V], error)) {
 	if !known.renewing.Swap(true) {
 		time.AfterFunc(rand.N(renewalDelay), func() { c.lookUp(ctx, key, load) })
 	}
 }
 
-func (c *answers[K, V]) lookUp(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *lookup[V] {
+func (c *lookupCache[K, V]) lookUp(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *lookup[V] {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l := c.lookups[key]
@@ -138,7 +138,7 @@ func (c *answers[K, V]) lookUp(ctx context.Context, key K, load func(context.Con
 }
 
 // settle keeps a lookup's result, unless a drop has overtaken it.
-func (c *answers[K, V]) settle(key K, l *lookup[V]) {
+func (c *lookupCache[K, V]) settle(key K, l *lookup[V]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.lookups[key] != l {
@@ -152,13 +152,13 @@ func (c *answers[K, V]) settle(key K, l *lookup[V]) {
 		c.entries.Delete(key)
 	case known != nil:
 		c.entries.Set(key, &entry[V]{
-			value: known.value, size: known.size, renewAt: c.now().Add(outageRest), staleAt: known.staleAt, endAt: known.endAt,
+			value: known.value, size: known.size, renewAt: c.now().Add(outageRetryDelay), staleAt: known.staleAt, endAt: known.endAt,
 		})
 	}
 }
 
 // renew looks an entry up again, and returns what the cache then has, or nil.
-func (c *answers[K, V]) renew(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *entry[V] {
+func (c *lookupCache[K, V]) renew(ctx context.Context, key K, load func(context.Context) (*entry[V], error)) *entry[V] {
 	select {
 	case <-ctx.Done():
 	case <-c.lookUp(ctx, key, load).done:
@@ -167,14 +167,14 @@ func (c *answers[K, V]) renew(ctx context.Context, key K, load func(context.Cont
 	return known
 }
 
-func (c *answers[K, V]) drop(key K) {
+func (c *lookupCache[K, V]) drop(key K) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	delete(c.lookups, key)
 	c.entries.Delete(key)
 }
 
-func (c *answers[K, V]) dropAll() {
+func (c *lookupCache[K, V]) dropAll() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	clear(c.lookups)

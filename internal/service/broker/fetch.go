@@ -25,8 +25,8 @@ const (
 	maxReplyTTL     = 24 * time.Hour
 )
 
-// order is a request that has been checked as far as that takes no credential.
-type order struct {
+// checkedRequest is a request that has been checked as far as that takes no credential.
+type checkedRequest struct {
 	call   *egress.Call
 	params egress.Values
 	// credentials has the path of each that a template names, and paths each once.
@@ -40,29 +40,31 @@ type order struct {
 // label names a fetch in the audit log.
 func label(req api.Fetch) string { return strings.Trim(req.Spec.DataSource+"/"+req.Spec.Name, "/") }
 
-func newOrder(req api.Fetch) (o *order, err error) {
-	o = &order{params: egress.Values{}, credentials: map[string]string{}, runID: req.RunID}
-	if err := cmp.Or(syntax.Line("run_id", req.RunID, syntax.MaxKey),
-		syntax.Line("data_source_id and name", label(req), syntax.MaxPath)); err != nil {
+func checkRequest(req api.Fetch) (checked *checkedRequest, err error) {
+	checked = &checkedRequest{params: egress.Values{}, credentials: map[string]string{}, runID: req.RunID}
+	if err := syntax.Line("run_id", req.RunID, syntax.MaxKey); err != nil {
+		return nil, err
+	}
+	if err := syntax.Line("data_source_id and name", label(req), syntax.MaxPath); err != nil {
 		return nil, err
 	}
 	if caching := req.Spec.Caching; caching.TTL < 0 || caching.TTL > int(maxReplyTTL.Seconds()) {
 		return nil, api.Errorf(api.CodeInvalid, "caching.ttl must be a number of seconds, up to the limit of %.0f", maxReplyTTL.Seconds())
 	} else if caching.Enabled {
-		o.maxAge = cmp.Or(time.Duration(caching.TTL)*time.Second, defaultReplyTTL)
+		checked.maxAge = cmp.Or(time.Duration(caching.TTL)*time.Second, defaultReplyTTL)
 	}
-	if o.call, err = egress.Parse(req.Spec.Source); err != nil {
+	if checked.call, err = egress.Parse(req.Spec.Source); err != nil {
 		return nil, err
 	}
-	for _, name := range o.call.Names {
+	for _, name := range checked.call.Names {
 		ref, isCredential := req.Credentials[name]
 		switch param, isParam := req.Params[name]; {
 		case isCredential && isParam:
 			err = api.Errorf(api.CodeInvalid, "{{ %.64s }} is in both credential_refs and configured_params", name)
 		case isCredential:
-			o.credentials[name], err = syntax.CredentialPath(ref)
+			checked.credentials[name], err = syntax.CredentialPath(ref)
 		case isParam:
-			o.params[name], err = syntax.JSON(fmt.Sprintf("configured_params.%.64s", name), param)
+			checked.params[name], err = syntax.JSON(fmt.Sprintf("configured_params.%.64s", name), param)
 		default:
 			err = api.Errorf(api.CodeInvalid, "{{ %.64s }} is in neither credential_refs nor configured_params", name)
 		}
@@ -70,15 +72,15 @@ func newOrder(req api.Fetch) (o *order, err error) {
 			return nil, err
 		}
 	}
-	o.paths = slices.Compact(slices.Sorted(maps.Values(o.credentials)))
-	if len(o.paths) > maxCredentials {
+	checked.paths = slices.Compact(slices.Sorted(maps.Values(checked.credentials)))
+	if len(checked.paths) > maxCredentials {
 		return nil, api.Errorf(api.CodeInvalid, "the call is over the limit of %d credentials", maxCredentials)
 	}
-	return o, nil
+	return checked, nil
 }
 
-// lender gives one fetch its credentials.
-type lender struct {
+// credentialSource gives one fetch its credentials.
+type credentialSource struct {
 	// tenant and since are a tenant's id and the revision that made it.
 	tenant string
 	since  int64
@@ -86,14 +88,14 @@ type lender struct {
 	use func(ctx context.Context, path string) (api.Loan, error)
 	// refresh has use give what the server has now, and reports whether that may
 	// differ from these.
-	refresh func(ctx context.Context, used loans) bool
+	refresh func(ctx context.Context, used credentialSet) bool
 }
 
-// loans are the credentials of a call, by path.
-type loans map[string]api.Loan
+// credentialSet has the credentials of a call, by path.
+type credentialSet map[string]api.Loan
 
 // String names them with their versions.
-func (l loans) String() string {
+func (l credentialSet) String() string {
 	var names []string
 	for _, path := range slices.Sorted(maps.Keys(l)) {
 		names = append(names, fmt.Sprint(path, "@", l[path].Version))
@@ -101,9 +103,9 @@ func (l loans) String() string {
 	return strings.Join(names, ", ")
 }
 
-func (l loans) mayGo(to syntax.Host) bool {
-	for _, loan := range l {
-		if !to.Among(loan.AllowedHosts) {
+func (l credentialSet) mayGo(to syntax.Host) bool {
+	for _, credential := range l {
+		if !to.Among(credential.AllowedHosts) {
 			return false
 		}
 	}
@@ -123,7 +125,7 @@ type cachedReply struct {
 	ttl time.Duration
 }
 
-// fetcher carries orders out.
+// fetcher makes the calls of checked requests.
 type fetcher struct {
 	client  *egress.Client
 	replies *cache.Cache[replyKey, cachedReply]
@@ -142,14 +144,14 @@ func newFetcher(guard *egress.Guard, now func() time.Time) *fetcher {
 func (f *fetcher) Close() { f.client.Close() }
 
 // fetch returns the reply, and a summary for the audit log.
-func (f *fetcher) fetch(ctx context.Context, o *order, from lender) (_ api.Fetched, summary string, err error) {
-	ctx, cancel := o.call.WithTimeout(ctx)
+func (f *fetcher) fetch(ctx context.Context, checked *checkedRequest, from credentialSource) (_ api.Fetched, summary string, err error) {
+	ctx, cancel := checked.call.WithTimeout(ctx)
 	defer cancel()
-	got, used, err := f.attempt(ctx, o, from, nil)
+	got, used, err := f.attempt(ctx, checked, from, nil)
 	if got.Refused && len(used) > 0 && from.refresh(ctx, used) {
-		got, used, err = f.attempt(ctx, o, from, used)
+		got, used, err = f.attempt(ctx, checked, from, used)
 	}
-	summary = fmt.Sprintf("%s %s answered %d", o.call.Method, o.call.To, got.Status)
+	summary = fmt.Sprintf("%s %s answered %d", checked.call.Method, checked.call.To, got.Status)
 	if got.Cached {
 		summary += " earlier"
 	}
@@ -160,34 +162,36 @@ func (f *fetcher) fetch(ctx context.Context, o *order, from lender) (_ api.Fetch
 }
 
 // attempt also hides the credentials of an earlier one, which a reply may quote.
-func (f *fetcher) attempt(ctx context.Context, o *order, from lender, earlier loans) (got egress.Result, used loans, err error) {
-	used = make(loans, len(o.paths))
+func (f *fetcher) attempt(
+	ctx context.Context, checked *checkedRequest, from credentialSource, earlier credentialSet,
+) (got egress.Result, used credentialSet, err error) {
+	used = make(credentialSet, len(checked.paths))
 	var hidden []api.Values
-	for _, path := range o.paths {
+	for _, path := range checked.paths {
 		if used[path], err = from.use(ctx, path); err != nil {
 			return got, nil, err
 		}
 		hidden = append(hidden, used[path].Value, earlier[path].Value)
 	}
-	values := maps.Clone(o.params)
-	for name, path := range o.credentials {
+	values := maps.Clone(checked.params)
+	for name, path := range checked.credentials {
 		values[name] = used[path].Value
 	}
-	request, err := o.call.Fill(values)
+	request, err := checked.call.Fill(values)
 	if err != nil {
 		return got, nil, err
 	}
 	var key replyKey
-	if o.maxAge > 0 {
+	if checked.maxAge > 0 {
 		key = replyKey{from.tenant, from.since, used.String(), request.Digest()}
-		if cached, found := f.replies.Get(key); found && f.now().Sub(cached.at) < o.maxAge {
+		if cached, found := f.replies.Get(key); found && f.now().Sub(cached.at) < checked.maxAge {
 			cached.Cached = true
 			return egress.Result{Fetched: cached.Fetched}, used, nil
 		}
 	}
 	got, err = f.client.Do(ctx, request, used.mayGo, egress.NewRedactor(append(hidden, request.Basic())...))
-	if o.maxAge > 0 && got.Status/100 == 2 {
-		f.replies.Set(key, cachedReply{got.Fetched, f.now(), o.maxAge})
+	if checked.maxAge > 0 && got.Status/100 == 2 {
+		f.replies.Set(key, cachedReply{got.Fetched, f.now(), checked.maxAge})
 	}
 	return got, used, err
 }

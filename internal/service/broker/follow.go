@@ -17,13 +17,13 @@ import (
 )
 
 const (
-	reconnectRest = 500 * time.Millisecond
+	reconnectDelay = 500 * time.Millisecond
 	// nodeLag is how long after an event some node may still not have it.
 	nodeLag = 5 * time.Second
 )
 
-// heard is what a broker knows of the change log.
-type heard struct {
+// feed is what a broker knows of the change log.
+type feed struct {
 	// following says that it has a session, and has not lost the stream.
 	following atomic.Bool
 
@@ -31,9 +31,9 @@ type heard struct {
 	// key seals what goes to Redis. It is nil without a session.
 	key *seal.Key
 	// changed has every change of a secret after the revision since, unless that is
-	// longer ago than a cached loan lives.
+	// longer ago than a cached credential lives.
 	since   int64
-	changed map[loanKey]change
+	changed map[credentialKey]change
 	last    change
 	sweptAt time.Time
 }
@@ -44,13 +44,13 @@ type change struct {
 }
 
 // recent returns the revision that a node must have before it answers, or 0.
-func (h *heard) recent(now time.Time) int64 {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if now.Sub(h.last.at) > nodeLag {
+func (f *feed) recent(now time.Time) int64 {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if now.Sub(f.last.at) > nodeLag {
 		return 0
 	}
-	return h.last.revision
+	return f.last.revision
 }
 
 func refusesBroker(err error) bool {
@@ -58,7 +58,7 @@ func refusesBroker(err error) bool {
 	return status == http.StatusUnauthorized || status == http.StatusForbidden
 }
 
-// follow drops from the caches what the server's events outdate.
+// follow drops from the caches what the server's events make stale.
 func (b *Alone) follow(ctx context.Context) {
 	after, complain := "", true
 	for ctx.Err() == nil {
@@ -69,7 +69,7 @@ func (b *Alone) follow(ctx context.Context) {
 		if err == nil {
 			after, err = b.listen(ctx, after)
 		}
-		if b.heard.following.Swap(false) || complain {
+		if b.feed.following.Swap(false) || complain {
 			complain = false
 			if ctx.Err() == nil {
 				b.logger.Warn("the broker does not hear of changes, and relies on its cache's lifetime", "error", err)
@@ -81,7 +81,7 @@ func (b *Alone) follow(ctx context.Context) {
 		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(reconnectRest):
+		case <-time.After(reconnectDelay):
 		}
 	}
 }
@@ -103,12 +103,12 @@ func (b *Alone) begin(ctx context.Context) (after string, err error) {
 
 // forget drops all that the server said before a revision.
 func (b *Alone) forget(key *seal.Key, revision int64) {
-	h := &b.heard
-	h.mu.Lock()
-	h.key, h.since, h.changed, h.last = key, revision, map[loanKey]change{}, change{revision, b.timing.now()}
-	h.mu.Unlock()
+	f := &b.feed
+	f.mu.Lock()
+	f.key, f.since, f.changed, f.last = key, revision, map[credentialKey]change{}, change{revision, b.timing.now()}
+	f.mu.Unlock()
 	b.permits.dropAll()
-	b.loans.dropAll()
+	b.credentials.dropAll()
 }
 
 // listen returns the cursor of the last event, and why the stream ended.
@@ -117,7 +117,7 @@ func (b *Alone) listen(ctx context.Context, after string) (string, error) {
 	if _, err := b.server.BrokerSession(ctx); err != nil {
 		return after, err
 	}
-	b.heard.following.Store(true)
+	b.feed.following.Store(true)
 	b.away.Store(false)
 	for event, err := range b.server.Events(ctx, api.EventQuery{
 		After: after, Rights: true, Type: "secret.*,access.*,policy.*,tenant.*,history.*",
@@ -129,32 +129,32 @@ func (b *Alone) listen(ctx context.Context, after string) (string, error) {
 		case kind.Subject() == changelog.History:
 			return "", api.Errorf(api.CodeGone, "the server has begun another history")
 		case kind.TakesRights():
-			b.forget(b.heard.key, event.Revision) // only this goroutine writes the key
+			b.forget(b.feed.key, event.Revision) // only this goroutine writes the key
 		case kind.Subject() == changelog.Secret:
-			b.outdate(loanKey{event.Data.Tenant, event.Data.Path}, event.Revision)
+			b.invalidate(credentialKey{event.Data.Tenant, event.Data.Path}, event.Revision)
 		}
 		after = event.Cursor
 	}
 	return after, ctx.Err()
 }
 
-func (b *Alone) outdate(key loanKey, revision int64) {
-	h, now := &b.heard, b.timing.now()
-	h.mu.Lock()
-	h.last = change{revision, now}
-	h.changed[key] = h.last
-	if now.Sub(h.sweptAt) > b.lifetime {
-		h.sweptAt = now
-		maps.DeleteFunc(h.changed, func(_ loanKey, c change) bool { return now.Sub(c.at) > 2*b.lifetime })
+func (b *Alone) invalidate(key credentialKey, revision int64) {
+	f, now := &b.feed, b.timing.now()
+	f.mu.Lock()
+	f.last = change{revision, now}
+	f.changed[key] = f.last
+	if now.Sub(f.sweptAt) > b.lifetime {
+		f.sweptAt = now
+		maps.DeleteFunc(f.changed, func(_ credentialKey, c change) bool { return now.Sub(c.at) > 2*b.lifetime })
 	}
-	h.mu.Unlock()
-	b.loans.drop(key)
+	f.mu.Unlock()
+	b.credentials.drop(key)
 }
 
 // Ready reports whether the server has accepted the broker, and not refused it
 // since. It stays so in an outage, when the broker serves from its cache.
 func (b *Alone) Ready() bool {
-	b.heard.mu.Lock()
-	defer b.heard.mu.Unlock()
-	return b.heard.key != nil
+	b.feed.mu.Lock()
+	defer b.feed.mu.Unlock()
+	return b.feed.key != nil
 }

@@ -45,7 +45,7 @@ func (s *Service) Lend(ctx context.Context, c *access.Caller, req api.AskLoan) (
 	return s.secrets.Lend(ctx, c, req.Tenant, req.Path)
 }
 
-// Permit judges, for a broker that runs alone, a caller who has shown it a token.
+// Permit authorizes, for a broker that runs alone, a caller who has shown it a token.
 // An error is about the broker; the caller's refusal is in the permit.
 func (s *Service) Permit(ctx context.Context, c *access.Caller, req api.AskPermit) (api.Permit, error) {
 	return access.Do(c, "broker.permit", "", func(a *access.Action) (permit api.Permit, err error) {
@@ -55,7 +55,7 @@ func (s *Service) Permit(ctx context.Context, c *access.Caller, req api.AskPermi
 		if err := errors.Join(mayBroker(c), s.committer.State.CatchUp(ctx, req.MinRevision)); err != nil {
 			return permit, err
 		}
-		permit, err = s.judge(ctx, s.authenticator.NewCaller(c.Origin), req)
+		permit, err = s.authorize(ctx, s.authenticator.NewCaller(c.Origin), req)
 		if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Code.Status() < http.StatusInternalServerError {
 			return api.Permit{Refusal: refusal}, nil
 		} else if err != nil {
@@ -66,9 +66,9 @@ func (s *Service) Permit(ctx context.Context, c *access.Caller, req api.AskPermi
 	})
 }
 
-// judge makes the checks of [Service.Fetch], under the same names. Only a refusal
+// authorize makes the checks of [Service.Fetch], under the same names. Only a refusal
 // is audited, for the broker reports each use.
-func (s *Service) judge(ctx context.Context, c *access.Caller, req api.AskPermit) (api.Permit, error) {
+func (s *Service) authorize(ctx context.Context, c *access.Caller, req api.AskPermit) (api.Permit, error) {
 	if err := s.authenticator.Identify(ctx, c, authn.Credentials{Bearer: string(req.Token)}); err != nil {
 		return api.Permit{}, c.Refuse(actionFetch, "", err)
 	}
@@ -88,23 +88,23 @@ func (s *Service) judge(ctx context.Context, c *access.Caller, req api.AskPermit
 }
 
 // Report audits what a broker that runs alone did, in the names of its callers. A
-// use that its ticket does not cover is audited as a refusal of the broker.
+// use that its attribution token does not cover is audited as a refusal of the broker.
 func (s *Service) Report(_ context.Context, c *access.Caller, req api.BrokerReport) (struct{}, error) {
 	return access.Do(c, "broker.report", "", func(a *access.Action) (none struct{}, err error) {
 		if err := mayBroker(c); err != nil {
 			return none, err
 		}
-		unfounded := 0
+		uncovered := 0
 		for _, use := range req.Uses {
 			switch err := s.record(c, use); {
 			case api.CodeOf(err) == api.CodeDenied:
-				unfounded++
+				uncovered++
 			case err != nil:
 				return none, err
 			}
 		}
-		if unfounded > 0 {
-			a.Reason = fmt.Sprintf("%d uses were reported without a valid ticket", unfounded)
+		if uncovered > 0 {
+			a.Reason = fmt.Sprintf("%d uses were reported without a valid ticket", uncovered)
 		} else if len(req.Uses) > 0 {
 			a.Idle()
 		}

@@ -25,7 +25,8 @@ const hostile = `../@evil.example/?a=1&b=2#","admin":true,"x":"</v><v>{{ key }}\
 func TestEachValueArrivesWholeInItsOwnPlace(t *testing.T) {
 	inBoth(t, func(t *testing.T, s *scene) {
 		Must(s.fetch(`{"url":"CRM/café|/{{ p }}/x?in={{p}}&key={{key}}","query":{"also":"<{{p}}>"},"method":"post",
-			"headers":{"X-P":"{{p}}"},"basic_auth":{"username":"u","password":"{{key}}"},"body":{"v":"{{ p }}","key":"{{ key }}","n":9007199254740993}}`, hostile))
+			"headers":{"X-P":"{{p}}"},"basic_auth":{"username":"u","password":"{{key}}"},
+			"body":{"v":"{{ p }}","key":"{{ key }}","n":9007199254740993}}`, hostile))
 		got := s.crm.last()
 		_, password, _ := got.BasicAuth()
 		segments := strings.Split(got.URL.EscapedPath(), "/")

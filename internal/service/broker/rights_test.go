@@ -105,13 +105,15 @@ func TestWithoutAllowNetworksNothingPrivateIsDialled(t *testing.T) {
 	WantCode(t, Refusal(s.Admin.Discover(t.Context(), "db")), api.CodeDenied, "allowNetworks")
 }
 
-func TestABrokerReportsOnlyWhatItsTicketCovers(t *testing.T) {
+func TestABrokerReportsOnlyWhatItsAttributionTokenCovers(t *testing.T) {
 	s := newScene(t)
-	edge := s.Client(s.brokerToken().Text, "")
-	ticket := Must(edge.BrokerPermit(t.Context(), api.AskPermit{Token: api.SecretText(s.caller.Text), Paths: []string{keyPath}})).Ticket
+	asBroker := s.Client(s.brokerToken().Text, "")
+	attribution := Must(asBroker.BrokerPermit(t.Context(), api.AskPermit{
+		Token: api.SecretText(s.caller.Text), Paths: []string{keyPath},
+	})).Ticket
 	trace := strings.Repeat("1", 32)
-	WantCode(t, edge.BrokerReport(t.Context(), api.BrokerReport{Uses: []api.BrokerUse{
-		{Ticket: ticket, Path: keyPath, TraceID: trace}, {Ticket: ticket, Path: "another", TraceID: trace},
+	WantCode(t, asBroker.BrokerReport(t.Context(), api.BrokerReport{Uses: []api.BrokerUse{
+		{Ticket: attribution, Path: keyPath, TraceID: trace}, {Ticket: attribution, Path: "another", TraceID: trace},
 		{Ticket: []byte("forged"), Path: keyPath, TraceID: trace},
 	}}), "")
 	s.audited("secret.use", 1)

@@ -40,19 +40,19 @@ func (s *Service) Fetch(ctx context.Context, c *access.Caller, tenant string, re
 		if err != nil {
 			return got, err
 		}
-		o, err := newOrder(req)
+		checked, err := checkRequest(req)
 		if err != nil {
 			return got, err
 		}
-		got, a.Reason, err = s.fetch(ctx, o, lender{
+		got, a.Reason, err = s.fetch(ctx, checked, credentialSource{
 			tenant: entered.ID, since: entered.CreatedIn,
 			use: func(ctx context.Context, path string) (api.Loan, error) {
-				return s.secrets.Use(ctx, c, entered.ID, path, secret.Purpose{To: o.call.To, RunID: o.runID})
+				return s.secrets.Use(ctx, c, entered.ID, path, secret.Purpose{To: checked.call.To, RunID: checked.runID})
 			},
-			refresh: func(ctx context.Context, used loans) (changed bool) {
+			refresh: func(ctx context.Context, used credentialSet) (changed bool) {
 				_, _ = s.committer.State.Sync(ctx) // failing that, the node's own state counts
-				for path, loan := range used {
-					changed = changed || s.secrets.ChangedAfter(ctx, entered.ID, path, loan.Revision)
+				for path, credential := range used {
+					changed = changed || s.secrets.ChangedAfter(ctx, entered.ID, path, credential.Revision)
 				}
 				return changed
 			},

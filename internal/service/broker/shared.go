@@ -11,41 +11,41 @@ import (
 	"github.com/keywell-project/keywell/internal/core/seal"
 )
 
-// sharedLoan is what brokers keep in Redis for each other. Nothing is evicted
-// there, for an eviction can be lost: a broker takes a loan only if it has heard
+// sharedCredential is what brokers keep in Redis for each other. Nothing is evicted
+// there, for an eviction can be lost: a broker takes a credential only if it has heard
 // of no change since.
-type sharedLoan struct {
+type sharedCredential struct {
 	api.Loan
 	Said time.Time
 }
 
-// locate returns a loan's name in Redis, which tells nothing of its path, what
+// locate returns a credential's name in Redis, which tells nothing of its path, what
 // seals it, and the revision that it must be from. The key is nil if it cannot be shared.
-func (b *Alone) locate(of loanKey) (name string, key *seal.Key, from int64) {
-	h := &b.heard
-	h.mu.Lock()
-	key, from = h.key, max(h.since, h.changed[of].revision)
-	h.mu.Unlock()
+func (b *Alone) locate(of credentialKey) (name string, key *seal.Key, from int64) {
+	f := &b.feed
+	f.mu.Lock()
+	key, from = f.key, max(f.since, f.changed[of].revision)
+	f.mu.Unlock()
 	if b.redis == nil || key == nil {
 		return "", nil, 0
 	}
 	return "keywell-broker:" + base64.RawURLEncoding.EncodeToString(key.Derive(of.tenant + " " + of.path)[:18]), key, from
 }
 
-func (k loanKey) place() seal.Place { return seal.At("loan", 0, k.tenant, k.path) }
+func (k credentialKey) place() seal.Place { return seal.At("loan", 0, k.tenant, k.path) }
 
-func (b *Alone) share(of loanKey, loan sharedLoan) {
+func (b *Alone) share(of credentialKey, credential sharedCredential) {
 	if name, key, _ := b.locate(of); key != nil {
-		if plain, err := json.Marshal(loan); err == nil {
+		if plain, err := json.Marshal(credential); err == nil {
 			b.redis.Set(name, key.Seal(plain, of.place()))
 		}
 	}
 }
 
-// borrowShared is [Alone.borrow], unless another broker has just done that.
-func (b *Alone) borrowShared(ctx context.Context, of loanKey) (*entry[api.Loan], error) {
+// loadShared is [Alone.load], unless another broker has just done that.
+func (b *Alone) loadShared(ctx context.Context, of credentialKey) (*entry[api.Loan], error) {
 	if name, key, from := b.locate(of); key != nil {
-		var shared sharedLoan
+		var shared sharedCredential
 		plain, err := key.Open(b.redis.Get(ctx, name), of.place())
 		if err == nil && json.Unmarshal(plain, &shared) == nil && shared.Revision >= from {
 			// Its age counts from when the server said it, by a clock that may be ahead.
@@ -56,5 +56,5 @@ func (b *Alone) borrowShared(ctx context.Context, of loanKey) (*entry[api.Loan],
 			}
 		}
 	}
-	return b.borrow(ctx, of)
+	return b.load(ctx, of)
 }

@@ -2,7 +2,6 @@ package broker
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -89,10 +88,13 @@ func (s *spool) write(line []byte) (err error) {
 	}
 	n, err := s.open.Write(line)
 	s.size.Add(int64(n))
-	// After a failure, the next line must not follow half of one.
 	s.openSize += n
-	if err != nil || s.openSize > maxBatch {
-		return cmp.Or(err, s.close())
+	if err != nil {
+		_ = s.close() // the next line must not follow half of one
+		return err
+	}
+	if s.openSize > maxBatch {
+		return s.close()
 	}
 	return nil
 }

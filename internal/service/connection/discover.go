@@ -29,23 +29,23 @@ func (s Service) Discover(ctx context.Context, c *access.Caller, tenant, name st
 		if source.Type != api.SourcePostgres {
 			return discovered, api.Errorf(api.CodeInvalid, "discover is for postgres: for %s, only dsn is offered", source.Type)
 		}
-		host, loan := syntax.Host{Name: source.Host, Port: source.Port}, secret.Login{}
+		host, login := syntax.Host{Name: source.Host, Port: source.Port}, secret.Login{}
 		if path := source.Credential.Name; path != "" {
-			loan, err = s.Secrets.UseLogin(ctx, c, found.Tenant, path, secret.Purpose{To: host, AnyHostIfRead: found.Vouched})
+			login, err = s.Secrets.UseLogin(ctx, c, found.Tenant, path, secret.Purpose{To: host, AnyHostIfRead: found.Vouched})
 			if err != nil {
 				return discovered, err
 			}
 		}
-		if source, err = withUser(source, loan); err != nil {
+		if source, err = withUser(source, login); err != nil {
 			return discovered, err
 		}
 		ctx, cancel := context.WithTimeoutCause(ctx, discoverTimeout,
 			api.Errorf(api.CodeUpstream, "%s did not answer within %v", host, discoverTimeout))
 		defer cancel()
-		hide := egress.NewRedactor(loan.Value)
-		if discovered.Tables, err = s.tables(ctx, source, egress.TextOf(loan.Value)); err != nil {
-			if loan.User != "" { // which is as much a part of the secret
-				hide = egress.NewRedactor(loan.Value, syntax.AppendString(nil, loan.User))
+		hide := egress.NewRedactor(login.Value)
+		if discovered.Tables, err = s.tables(ctx, source, egress.TextOf(login.Value)); err != nil {
+			if login.User != "" { // which is as much a part of the secret
+				hide = egress.NewRedactor(login.Value, syntax.AppendString(nil, login.User))
 			}
 			return discovered, hide.Failure(ctx, "PostgreSQL at "+host.String(), err)
 		}

@@ -24,8 +24,8 @@ import (
 // orders starts a PostgreSQL whose role app needs a password, and registers it.
 func orders(t *testing.T, s *Server) (setPassword func(string)) {
 	db := daemontest.Postgres(t)
-	db.Exec(
-		`CREATE ROLE app LOGIN; CREATE TABLE orders (id int); CREATE TABLE hidden (id int); CREATE VIEW open AS SELECT 1; GRANT SELECT ON orders, open TO app`)
+	db.Exec(`CREATE ROLE app LOGIN; CREATE TABLE orders (id int); CREATE TABLE hidden (id int);
+		CREATE VIEW open AS SELECT 1; GRANT SELECT ON orders, open TO app`)
 	db.NeedPasswords()
 	_, port, _ := net.SplitHostPort(db.Addr)
 	connect(t, s, "orders", `{"type":"postgres","host":"127.0.0.1","port":`+port+`,"user":"app","database":"postgres",`+secretRef+`}`)

@@ -1,7 +1,6 @@
 package connection
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/keywell-project/keywell/api"
@@ -69,8 +68,12 @@ func (s Service) Create(ctx context.Context, c *access.Caller, tenant string, re
 		}
 		vouched := c.Holds(api.PermRead, tenant, created.Source.Credential.Name)
 		_, err = a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
-			if old, err := stored(ctx, ch, tenant, created.Name); err != nil || old != nil {
-				return cmp.Or[error](err, api.Errorf(api.CodeConflict, "the connection %s exists already", created.Name))
+			old, err := stored(ctx, ch, tenant, created.Name)
+			if err != nil {
+				return err
+			}
+			if old != nil {
+				return api.Errorf(api.CodeConflict, "the connection %s exists already", created.Name)
 			}
 			if err := access.NeedRoom(tenant, "connections", maxConnections, func() (int64, error) {
 				return ch.CountObjects(ctx, store.KindConnection, tenant)
@@ -79,8 +82,11 @@ func (s Service) Create(ctx context.Context, c *access.Caller, tenant string, re
 			}
 			created.CreatedAt = ch.Now
 			ch.Add(a.Name, changelog.Event{Type: changelog.ConnectionCreated, Tenant: tenant, Resource: created.Name})
-			return cmp.Or(state.Save(ch.Tx, ch.SharedKey, row(tenant, created.Name),
-				state.Connection{Connection: created, Tenant: tenant, Vouched: vouched}), ch.Remember(created))
+			saved := state.Connection{Connection: created, Tenant: tenant, Vouched: vouched}
+			if err := state.Save(ch.Tx, ch.SharedKey, row(tenant, created.Name), saved); err != nil {
+				return err
+			}
+			return ch.Remember(created)
 		})
 		return created, err
 	})
@@ -97,12 +103,18 @@ func (s Service) Delete(ctx context.Context, c *access.Caller, tenant, name stri
 		}
 		return a.Commit(ctx, func(ctx context.Context, ch *access.Change) error {
 			old, err := stored(ctx, ch, tenant, name)
+			if err != nil {
+				return err
+			}
 			if old == nil {
-				return cmp.Or(err, absent(name))
+				return absent(name)
+			}
+			if err := mayWrite(c, tenant, old.Source); err != nil {
+				return err
 			}
 			ch.DeleteObject(store.KindConnection, row(tenant, name).Name)
 			ch.Add(a.Name, changelog.Event{Type: changelog.ConnectionDeleted, Tenant: tenant, Resource: name})
-			return cmp.Or(mayWrite(c, tenant, old.Source), ch.Remember(ch.Revision))
+			return ch.Remember(ch.Revision)
 		})
 	})
 	return err
@@ -170,13 +182,13 @@ func (s Service) DSN(ctx context.Context, c *access.Caller, tenant, name string)
 		if err != nil {
 			return api.ConnectionDSN{}, err
 		}
-		var loan secret.Login
+		var login secret.Login
 		if path := found.Source.Credential.Name; path != "" {
-			if loan, err = s.Secrets.LendLogin(ctx, c, found.Tenant, path); err != nil {
+			if login, err = s.Secrets.LendLogin(ctx, c, found.Tenant, path); err != nil {
 				return api.ConnectionDSN{}, err
 			}
 		}
-		source, err := withUser(found.Source, loan)
-		return api.ConnectionDSN{DSN: dsn(source, egress.TextOf(loan.Value))}, err
+		source, err := withUser(found.Source, login)
+		return api.ConnectionDSN{DSN: dsn(source, egress.TextOf(login.Value))}, err
 	})
 }

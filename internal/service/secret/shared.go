@@ -23,12 +23,13 @@ const recentLimit = 1 << 15
 // by a slow fill. So an entry says which revision its filler had reached, and a
 // node takes it only if its own change log shows no change to the secret since.
 type sharedTier struct {
-	redis  *redis.Link
-	mirror *state.State
+	redis *redis.Link
+	state *state.State
 
 	mu sync.Mutex
-	// marks has each revision that changed is complete from.
-	marks   map[int64]int64
+	// nonces has the nonce of each recent revision. changed has the last change
+	// of every secret that has changed since the oldest of them.
+	nonces  map[int64]int64
 	changed map[cacheKey]int64
 	// queue has the entries of both, oldest first. A revision's own has no key.
 	queue []recentChange
@@ -45,16 +46,16 @@ type sharedEntry struct {
 	Version *store.SecretVersion
 }
 
-func newSharedTier(link *redis.Link, m *state.State) *sharedTier {
-	t := &sharedTier{redis: link, mirror: m}
-	t.note(state.Step{Reloaded: true, To: m.Snapshot().Head})
+func newSharedTier(link *redis.Link, current *state.State) *sharedTier {
+	t := &sharedTier{redis: link, state: current}
+	t.note(state.Step{Reloaded: true, To: current.Snapshot().Head})
 	return t
 }
 
 // locate returns an entry's name in Redis, which tells nothing of its path,
 // and what seals it.
 func (t *sharedTier) locate(key cacheKey) (name string, sealer *seal.Key, place seal.Place) {
-	tenant := t.mirror.Snapshot().Tenant(key.tenant)
+	tenant := t.state.Snapshot().Tenant(key.tenant)
 	if tenant == nil || tenant.Key == nil || key.number != 0 {
 		return "", nil, nil
 	}
@@ -87,8 +88,8 @@ func (t *sharedTier) set(key cacheKey, held *Held, asOf store.Head) {
 func (t *sharedTier) unchangedSince(key cacheKey, head store.Head) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	mark, known := t.marks[head.Revision]
-	return known && mark == head.Nonce && t.changed[key] <= head.Revision
+	nonce, known := t.nonces[head.Revision]
+	return known && nonce == head.Nonce && t.changed[key] <= head.Revision
 }
 
 // note follows the change log. It must run before the node's own cache evicts.
@@ -96,7 +97,7 @@ func (t *sharedTier) note(step state.Step) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if step.Reloaded {
-		t.marks, t.changed = map[int64]int64{step.To.Revision: step.To.Nonce}, map[cacheKey]int64{}
+		t.nonces, t.changed = map[int64]int64{step.To.Revision: step.To.Nonce}, map[cacheKey]int64{}
 		t.queue = []recentChange{{revision: step.To.Revision}}
 	}
 	for _, entry := range step.Entries {
@@ -110,11 +111,11 @@ func (t *sharedTier) note(step state.Step) {
 				t.redis.Delete(name)
 			}
 		}
-		t.marks[entry.Revision], t.queue = entry.Nonce, append(t.queue, recentChange{revision: entry.Revision})
+		t.nonces[entry.Revision], t.queue = entry.Nonce, append(t.queue, recentChange{revision: entry.Revision})
 	}
 	for ; len(t.queue) > recentLimit; t.queue = t.queue[1:] {
 		if old := t.queue[0]; old.key == (cacheKey{}) {
-			delete(t.marks, old.revision)
+			delete(t.nonces, old.revision)
 		} else if t.changed[old.key] == old.revision {
 			delete(t.changed, old.key)
 		}

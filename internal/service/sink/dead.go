@@ -35,39 +35,39 @@ func (s *Service) openLetter(d store.DeadLetter) (event api.Event, err error) {
 	return event, err
 }
 
-// bury gives a parcel up, with the last failure as the reason. If the cursor
+// deadLetter gives a delivery up, with the last failure as the reason. If the cursor
 // is not saved past it, the next try only rewrites the letter.
-func (c *dispatcher) bury(ctx context.Context, p parcel) error {
-	letter := letterOf(c.Name, p.cursor)
-	letter.Reason, letter.Sealed = c.row.Error, c.committer.State.Snapshot().SharedKey.Seal(p.Body, letterPlace(letter))
-	c.log.Warn("an event has become a dead letter", "sink", c.Name, "event", p.ID, "reason", letter.Reason)
-	return c.save(ctx, func(tx *store.Tx) { tx.SaveDeadLetter(letter) })
+func (d *dispatcher) deadLetter(ctx context.Context, item delivery) error {
+	letter := letterOf(d.Name, item.cursor)
+	letter.Reason, letter.Sealed = d.row.Error, d.committer.State.Snapshot().SharedKey.Seal(item.Body, letterPlace(letter))
+	d.log.Warn("an event has become a dead letter", "sink", d.Name, "event", item.ID, "reason", letter.Reason)
+	return d.save(ctx, func(tx *store.Tx) { tx.SaveDeadLetter(letter) })
 }
 
 // replayDead sends the dead letters that were marked for it.
-func (c *dispatcher) replayDead(ctx context.Context) error {
+func (d *dispatcher) replayDead(ctx context.Context) error {
 	for {
-		letters, err := c.committer.DB.DeadLetters(ctx, store.DeadLetter{Sink: c.Name}, true, batchSize)
+		letters, err := d.committer.DB.DeadLetters(ctx, store.DeadLetter{Sink: d.Name}, true, batchSize)
 		if err != nil || len(letters) == 0 {
 			return err
 		}
-		parcels := make([]parcel, len(letters))
+		deliveries := make([]delivery, len(letters))
 		for i, letter := range letters {
-			event, err := c.openLetter(letter)
+			event, err := d.openLetter(letter)
 			if err == nil {
-				parcels[i], err = c.pack(event, changelog.Cursor{Head: store.Head{Revision: letter.Revision}, Place: letter.Place})
+				deliveries[i], err = d.pack(event, changelog.Cursor{Head: store.Head{Revision: letter.Revision}, Place: letter.Place})
 			}
 			if err != nil {
 				return err
 			}
 		}
-		var taken []parcel
-		if err := c.deliver(ctx, parcels, func(p parcel) { taken = append(taken, p) }); err != nil {
+		var taken []delivery
+		if err := d.deliver(ctx, deliveries, func(item delivery) { taken = append(taken, item) }); err != nil {
 			return err
 		}
-		err = c.save(ctx, func(tx *store.Tx) {
-			for _, p := range taken {
-				tx.DeleteDeadLetter(letterOf(c.Name, p.cursor))
+		err = d.save(ctx, func(tx *store.Tx) {
+			for _, item := range taken {
+				tx.DeleteDeadLetter(letterOf(d.Name, item.cursor))
 			}
 		})
 		if err != nil {

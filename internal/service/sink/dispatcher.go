@@ -46,59 +46,59 @@ type dispatcher struct {
 	savedAt    time.Time
 }
 
-// parcel is a message and its place in the log.
-type parcel struct {
+// delivery is a message and its place in the log.
+type delivery struct {
 	publish.Message
 	cursor changelog.Cursor
 }
 
-func (c *dispatcher) run(ctx context.Context) (err error) {
-	if c.row, err = c.register(ctx, c.Name); err != nil {
+func (d *dispatcher) run(ctx context.Context) (err error) {
+	if d.row, err = d.register(ctx, d.Name); err != nil {
 		return err
 	}
-	c.saved = c.row
-	if c.cursor, err = c.committer.State.CursorAt(ctx, c.row.Revision, c.row.Place); err != nil {
+	d.saved = d.row
+	if d.cursor, err = d.committer.State.CursorAt(ctx, d.row.Revision, d.row.Place); err != nil {
 		return err
 	}
-	if c.Sign {
-		if c.signer, err = c.newSigner(); err != nil {
+	if d.Sign {
+		if d.signer, err = d.newSigner(); err != nil {
 			return err
 		}
 	}
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
-		_ = c.save(ctx, nil) // failing that, the next holder repeats a little
+		_ = d.save(ctx, nil) // failing that, the next holder repeats a little
 	}()
-	for err = c.replayDead(ctx); err == nil; {
-		err = c.step(ctx)
+	for err = d.replayDead(ctx); err == nil; {
+		err = d.step(ctx)
 	}
 	return err
 }
 
 // step delivers the next events, or waits a little for some.
-func (c *dispatcher) step(ctx context.Context) error {
-	changed := c.committer.State.Changed()
-	events, err := c.committer.State.Events(ctx, c.cursor)
+func (d *dispatcher) step(ctx context.Context) error {
+	changed := d.committer.State.Changed()
+	events, err := d.committer.State.Events(ctx, d.cursor)
 	if err != nil {
 		return err
 	}
 	for batch := range slices.Chunk(events, batchSize) {
-		var parcels []parcel
+		var deliveries []delivery
 		for _, event := range batch {
-			if c.selects(event.Event) {
-				p, err := c.pack(event.CloudEvent(), event.Cursor)
+			if d.selects(event.Event) {
+				item, err := d.pack(event.CloudEvent(), event.Cursor)
 				if err != nil {
 					return err
 				}
-				parcels = append(parcels, p)
+				deliveries = append(deliveries, item)
 			}
 		}
-		if err := c.deliver(ctx, parcels, func(p parcel) { c.cursor = p.cursor }); err != nil {
+		if err := d.deliver(ctx, deliveries, func(item delivery) { d.cursor = item.cursor }); err != nil {
 			return err
 		}
-		c.cursor = batch[len(batch)-1].Cursor
-		if err := c.saveIfDue(ctx); err != nil {
+		d.cursor = batch[len(batch)-1].Cursor
+		if err := d.saveIfDue(ctx); err != nil {
 			return err
 		}
 	}
@@ -110,42 +110,42 @@ func (c *dispatcher) step(ctx context.Context) error {
 			return ctx.Err()
 		}
 	}
-	return c.saveIfDue(ctx)
+	return d.saveIfDue(ctx)
 }
 
-func (c *dispatcher) pack(event api.Event, cursor changelog.Cursor) (p parcel, err error) {
+func (d *dispatcher) pack(event api.Event, cursor changelog.Cursor) (item delivery, err error) {
 	// Standard Webhooks forbids a dot in an id.
-	id := fmt.Sprintf("%s_%d", strings.ReplaceAll(event.ID, ".", "_"), c.row.Generation)
-	p = parcel{publish.Message{Event: event, DeliveryID: id}, cursor}
-	if p.Body, err = json.Marshal(event); err != nil || c.signer == nil {
-		return p, err
+	id := fmt.Sprintf("%s_%d", strings.ReplaceAll(event.ID, ".", "_"), d.row.Generation)
+	item = delivery{publish.Message{Event: event, DeliveryID: id}, cursor}
+	if item.Body, err = json.Marshal(event); err != nil || d.signer == nil {
+		return item, err
 	}
-	signature, err := c.signer.Sign(p.Body)
+	signature, err := d.signer.Sign(item.Body)
 	if err == nil {
-		p.Signature, err = signature.DetachedCompactSerialize()
+		item.Signature, err = signature.DetachedCompactSerialize()
 	}
-	return p, err
+	return item, err
 }
 
-// deliver returns once each parcel has been taken, or has become a dead letter.
+// deliver returns once each delivery has been taken, or has become a dead letter.
 // It calls taken for each one that was.
-func (c *dispatcher) deliver(ctx context.Context, parcels []parcel, taken func(parcel)) error {
-	messages := make([]publish.Message, len(parcels))
-	for i, p := range parcels {
-		messages[i] = p.Message
+func (d *dispatcher) deliver(ctx context.Context, deliveries []delivery, taken func(delivery)) error {
+	messages := make([]publish.Message, len(deliveries))
+	for i, item := range deliveries {
+		messages[i] = item.Message
 	}
 	var failures, refusals int // of the next message
 	var firstFailure time.Time
-	for next := 0; next < len(parcels); {
+	for next := 0; next < len(deliveries); {
 		began := time.Now()
-		sent, failure := c.sender.Send(ctx, messages[next:])
+		sent, failure := d.sender.Send(ctx, messages[next:])
 		for i, m := range messages[next:min(next+sent+1, len(messages))] {
-			c.tried(m.TraceParent, span.Part{Name: "sink " + c.Name, Start: began, End: time.Now(), Failed: i == sent})
+			d.tried(m.TraceParent, span.Part{Name: "sink " + d.Name, Start: began, End: time.Now(), Failed: i == sent})
 		}
-		for _, p := range parcels[next:][:sent] {
-			taken(p)
+		for _, item := range deliveries[next:][:sent] {
+			taken(item)
 			next, failures, refusals = next+1, 0, 0
-			c.row.FailingSince, c.row.Error = time.Time{}, ""
+			d.row.FailingSince, d.row.Error = time.Time{}, ""
 		}
 		if failure == nil || ctx.Err() != nil {
 			return ctx.Err()
@@ -157,13 +157,13 @@ func (c *dispatcher) deliver(ctx context.Context, parcels []parcel, taken func(p
 		if errors.Is(failure, publish.ErrRefused) {
 			refusals++
 		}
-		c.noteFailure(failure)
+		d.noteFailure(failure)
 		var err error
-		if refusals == refusalTries || c.GiveUpAfter > 0 && time.Since(firstFailure) >= c.GiveUpAfter {
-			err = c.bury(ctx, parcels[next])
+		if refusals == refusalTries || d.GiveUpAfter > 0 && time.Since(firstFailure) >= d.GiveUpAfter {
+			err = d.deadLetter(ctx, deliveries[next])
 			next, failures, refusals = next+1, 0, 0
 		} else {
-			err = c.backOff(ctx, failures)
+			err = d.backOff(ctx, failures)
 		}
 		if err != nil {
 			return err
@@ -172,21 +172,21 @@ func (c *dispatcher) deliver(ctx context.Context, parcels []parcel, taken func(p
 	return nil
 }
 
-func (c *dispatcher) noteFailure(failure error) {
-	if c.row.Error == "" {
-		c.row.FailingSince = c.committer.Now().UTC().Truncate(time.Microsecond)
-		c.log.Warn("a sink is failing", "sink", c.Name, "error", failure)
+func (d *dispatcher) noteFailure(failure error) {
+	if d.row.Error == "" {
+		d.row.FailingSince = d.committer.Now().UTC().Truncate(time.Microsecond)
+		d.log.Warn("a sink is failing", "sink", d.Name, "error", failure)
 	}
 	text := strings.ReplaceAll(failure.Error(), "\x00", "")
-	c.row.Error = strings.ToValidUTF8(text[:min(len(text), 512)], "?")
+	d.row.Error = strings.ToValidUTF8(text[:min(len(text), 512)], "?")
 }
 
 // backOff waits, and meanwhile shows the failure and looks out for a replay.
-func (c *dispatcher) backOff(ctx context.Context, failures int) error {
+func (d *dispatcher) backOff(ctx context.Context, failures int) error {
 	wait := min(firstBackoff<<min(failures-1, 10), maxBackoff)
 	over := time.After(wait/2 + rand.N(wait/2))
 	for {
-		if err := c.saveIfDue(ctx); err != nil {
+		if err := d.saveIfDue(ctx); err != nil {
 			return err
 		}
 		select {
@@ -199,43 +199,43 @@ func (c *dispatcher) backOff(ctx context.Context, failures int) error {
 	}
 }
 
-func (c *dispatcher) saveIfDue(ctx context.Context) error {
-	if time.Since(c.savedAt) < saveEvery {
+func (d *dispatcher) saveIfDue(ctx context.Context) error {
+	if time.Since(d.savedAt) < saveEvery {
 		return nil
 	}
-	return c.save(ctx, nil)
+	return d.save(ctx, nil)
 }
 
 // save stores the cursor together with what also does, if anything. It fails
 // if the row is no longer this dispatcher's to move.
-func (c *dispatcher) save(ctx context.Context, also func(*store.Tx)) error {
-	c.row.Revision, c.row.Place, c.savedAt = c.cursor.Revision, c.cursor.Place, time.Now()
+func (d *dispatcher) save(ctx context.Context, also func(*store.Tx)) error {
+	d.row.Revision, d.row.Place, d.savedAt = d.cursor.Revision, d.cursor.Place, time.Now()
 	unmoved := func(ctx context.Context, r store.Reader) error {
-		stored, err := r.Sink(ctx, c.Name)
-		if err == nil && (stored == nil || stored.Generation != c.row.Generation) {
+		stored, err := r.Sink(ctx, d.Name)
+		if err == nil && (stored == nil || stored.Generation != d.row.Generation) {
 			return errMoved
 		}
 		return err
 	}
-	if c.row == c.saved && also == nil {
-		return unmoved(ctx, c.committer.DB.Reader)
+	if d.row == d.saved && also == nil {
+		return unmoved(ctx, d.committer.DB.Reader)
 	}
-	err := c.committer.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		continues, err := tx.Continues(ctx, c.cursor.Head)
+	err := d.committer.DB.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
+		continues, err := tx.Continues(ctx, d.cursor.Head)
 		if err == nil && !continues {
 			err = errMoved
 		}
-		if err := errors.Join(err, c.lease.Check(ctx, tx), unmoved(ctx, tx.Reader)); err != nil {
+		if err := errors.Join(err, d.lease.Check(ctx, tx), unmoved(ctx, tx.Reader)); err != nil {
 			return err
 		}
-		tx.SaveSink(c.row)
+		tx.SaveSink(d.row)
 		if also != nil {
 			also(tx)
 		}
 		return nil
 	})
 	if err == nil {
-		c.saved = c.row
+		d.saved = d.row
 	}
 	return err
 }

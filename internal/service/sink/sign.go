@@ -28,8 +28,8 @@ func (s *Service) newSigner() (jose.Signer, error) {
 }
 
 // Keys returns the keys that verify the signatures of events.
-func (s *Service) Keys(c *access.Caller) (jose.JSONWebKeySet, error) {
-	return access.Do(c, "events.keys", "", func(*access.Action) (jose.JSONWebKeySet, error) {
+func (s *Service) Keys(d *access.Caller) (jose.JSONWebKeySet, error) {
+	return access.Do(d, "events.keys", "", func(*access.Action) (jose.JSONWebKeySet, error) {
 		key, err := s.signingKey()
 		return jose.JSONWebKeySet{Keys: []jose.JSONWebKey{key.Public()}}, err
 	})

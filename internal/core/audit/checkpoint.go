@@ -10,9 +10,9 @@ import (
 	"github.com/keywell-project/keywell/internal/base/durable"
 )
 
-// ledger is what a node remembers beside its journal's folder, to notice at the
+// checkpoint is what a node remembers beside its journal's folder, to notice at the
 // next start what was taken from that folder or from the database.
-type ledger struct {
+type checkpoint struct {
 	// The segments from oldest up to next have not reached the database.
 	oldest, next uint64
 	// reached is a sequence that the node's chain has had.
@@ -21,7 +21,7 @@ type ledger struct {
 
 const stateFormat = "%016x %016x %016x\n"
 
-func (s *ledger) load(path string) error {
+func (s *checkpoint) load(path string) error {
 	data, err := os.ReadFile(path)
 	if gone(err) || err == nil && len(data) == 0 {
 		return nil
@@ -35,7 +35,7 @@ func (s *ledger) load(path string) error {
 }
 
 // save overwrites less than a sector in place, which a full disk allows.
-func (s *ledger) save(path string) error {
+func (s *checkpoint) save(path string) error {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
 	if err != nil {
 		return err
