@@ -2,6 +2,8 @@ package audit
 
 import (
 	"os"
+	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
@@ -40,5 +42,33 @@ func TestDamageToTheJournalCostsOneRecordAndIsCounted(t *testing.T) {
 		whole[i] ^= 0x40
 		expect(whole, 2, frame)
 		whole[i] ^= 0x40
+	}
+}
+
+// This is for the race detector: metrics ask for the backlog at any time.
+func TestTheBacklogCanBeReadWhileSegmentsAreRemoved(t *testing.T) {
+	j, err := openJournal(filepath.Join(t.TempDir(), "audit"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	l := &Log{journal: j}
+	var scraper sync.WaitGroup
+	t.Cleanup(scraper.Wait)
+	scraper.Go(func() {
+		for t.Context().Err() == nil {
+			l.Backlog()
+		}
+	})
+	for range 20 {
+		err := j.append(&api.AuditRecord{Time: time.Unix(1, 0), Actor: "a", Resource: "r"})
+		if err != nil || l.Backlog() == 0 {
+			t.Fatalf("the backlog is %d after a record: %v", l.Backlog(), err)
+		}
+		j.rotate()
+		closed, _ := j.waiting()
+		err = j.remove(closed[0], 0)
+		if err != nil || l.Backlog() != 0 {
+			t.Fatalf("the backlog is %d after the removal: %v", l.Backlog(), err)
+		}
 	}
 }

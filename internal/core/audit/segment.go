@@ -29,7 +29,8 @@ const (
 type segment struct {
 	number uint64
 	name   string
-	files  []*file
+	// files do not change once the segment is in the journal, so they are read without a lock.
+	files []*file
 	// incomplete says that files were deleted while the node was down.
 	incomplete bool
 	// listed says that the folder's and the checkpoint's entries for it are on disk.
@@ -42,6 +43,8 @@ type file struct {
 	*os.File
 	size    atomic.Int64 // of the whole frames
 	flushed int64
+	// discarded says that it is closed for good, and is meant to be gone.
+	discarded bool
 }
 
 // findSegments opens what an earlier run left, with an incomplete segment in
@@ -94,9 +97,10 @@ func openFile(path string) (*file, error) {
 	return f, err
 }
 
+// deleted reports whether something other than the journal has removed the file.
 func (f *file) deleted() bool {
 	_, err := os.Stat(f.Name())
-	return gone(err)
+	return gone(err) && !f.discarded
 }
 
 // rewrite puts a deleted file that takes no more records back under its name.
@@ -168,11 +172,10 @@ func frameAt(data []byte) encoded {
 // discard deletes files whose records are in the database, or that have none.
 // After a failure it can be called again.
 func (s *segment) discard() error {
-	for ; len(s.files) > 0; s.files = s.files[1:] {
-		f := s.files[0]
+	for _, f := range s.files {
 		_ = f.Close()
 		f.size.Store(0)
-		f.flushed = 0
+		f.flushed, f.discarded = 0, true
 		if err := os.Remove(f.Name()); err != nil && !gone(err) {
 			return err
 		}
