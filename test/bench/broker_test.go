@@ -70,13 +70,13 @@ func BenchmarkBroker(b *testing.B) {
 	caller := s.Token(api.CreateToken{
 		Policy: api.Policy{Role: api.RoleReader, Paths: []string{"credentials/**"}, Permissions: []api.Permission{api.PermUse}},
 	}).Text
-	edge := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Paths: []string{"credentials/**"}}}).Text
+	brokerToken := s.Token(api.CreateToken{Policy: api.Policy{Role: api.RoleReader, Paths: []string{"credentials/**"}}}).Text
 	var fetches []request
 	for i := range credentials {
 		rotate(i, 1)
 		fetches = append(fetches, fetchOf(caller, outside.URL, i))
 	}
-	first, second := s.StartBroker(s.URL, edge), s.StartBroker(s.URL, edge)
+	first, second := s.StartBroker(s.URL, brokerToken), s.StartBroker(s.URL, brokerToken)
 	direct, alone, inside := dial(b, outside.URL), dial(b, first.URL), dial(b, s.URL)
 	for _, req := range fetches {
 		alone.exchange(req)

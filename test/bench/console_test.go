@@ -18,7 +18,7 @@ import (
 	. "github.com/keywell-project/keywell/internal/testkit/servertest"
 )
 
-// BenchmarkConsolePages times each view, from its request to its last byte.
+// BenchmarkConsolePages times each page, from its request to its last byte.
 func BenchmarkConsolePages(b *testing.B) {
 	s := Spawn(b, Build(b))
 	fillTenants(b, s)
@@ -42,7 +42,7 @@ func BenchmarkConsolePages(b *testing.B) {
 	fmt.Println(b.Name())
 	var slowest time.Duration
 	var fetchSlowest func()
-	for _, view := range [][2]string{
+	for _, route := range [][2]string{
 		{"explore?env=prod&tenant=tenant-05000&service=s1", "tenant-05000"}, {"explore?env=prod&at=" + fmt.Sprint(changed-1), "the past"},
 		{"compare?tenant=tenant-05000", "staging"}, {"compare?across=tenant&env=prod", "tenant-00003"},
 		{"bundles", "Next page"}, {"bundles?q=09999", "tenant-09999"}, {"bundle?scope=global", "shared."},
@@ -57,18 +57,18 @@ func BenchmarkConsolePages(b *testing.B) {
 		var all []time.Duration
 		fetch := func() {
 			began := time.Now()
-			reply, err := browser.Get(s.URL + "/ui/" + view[0])
+			reply, err := browser.Get(s.URL + "/ui/" + route[0])
 			WantCode(b, err, "")
 			page := string(Must(io.ReadAll(reply.Body)))
-			if reply.Body.Close() != nil || reply.StatusCode != http.StatusOK || !strings.Contains(page, view[1]) {
-				b.Fatalf("%s lacks %s:\n%s", view[0], view[1], page)
+			if reply.Body.Close() != nil || reply.StatusCode != http.StatusOK || !strings.Contains(page, route[1]) {
+				b.Fatalf("%s lacks %s:\n%s", route[0], route[1], page)
 			}
 			all = append(all, time.Since(began).Round(100*time.Microsecond))
 		}
 		for range 9 {
 			fetch()
 		}
-		fmt.Printf("  %-50s median %v, longest %v\n", view[0], percentile(all, 50), slices.Max(all))
+		fmt.Printf("  %-50s median %v, longest %v\n", route[0], percentile(all, 50), slices.Max(all))
 		if median := percentile(all, 50); median > slowest {
 			slowest, fetchSlowest = median, fetch
 		}

@@ -44,8 +44,8 @@ func BenchmarkStartWithABacklogOfExpiries(b *testing.B) {
 	readable := 0
 	for i := range expiring {
 		// From the end, which the timers reach last.
-		if code := api.CodeOf(Refusal(s.Admin.GetSecret(b.Context(),
-			api.SecretVersion{Path: fmt.Sprint("expired/", expiring-1-i)}))); code != api.CodeExpired && code != api.CodeNotFound {
+		_, err := s.Admin.GetSecret(b.Context(), api.SecretVersion{Path: fmt.Sprint("expired/", expiring-1-i)})
+		if code := api.CodeOf(err); code != api.CodeExpired && code != api.CodeNotFound {
 			readable++
 		}
 	}

@@ -88,7 +88,8 @@ func (g grown) changing(b *testing.B, c contender, arrivals <-chan arrival) cont
 		writing.Go(func() error {
 			for tick := time.Tick(time.Minute / time.Duration(1000*g.factor)); ctx.Err() == nil; <-tick {
 				writing.Go(func() error {
-					if status := g.change(rand.N(1000*g.factor), fmt.Sprint(rand.Int())); status != http.StatusOK {
+					status := g.change(rand.N(1000*g.factor), fmt.Sprint(rand.Int()))
+					if status != http.StatusOK {
 						return fmt.Errorf("a change got %d", status)
 					}
 					return nil
@@ -102,8 +103,8 @@ func (g grown) changing(b *testing.B, c contender, arrivals <-chan arrival) cont
 		return ask, func() {
 			stop()
 			hangUp()
-			if writing.Wait() != nil {
-				b.Error(writing.Wait())
+			if err := writing.Wait(); err != nil {
+				b.Error(err)
 			}
 		}
 	}}

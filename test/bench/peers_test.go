@@ -88,8 +88,8 @@ func startEtcd(b *testing.B) *etcdServer {
 	}
 	addr, peers := daemontest.FreeAddr(b), "http://"+daemontest.FreeAddr(b)
 	peer := &etcdServer{b: b, url: "http://" + addr}
-	cmd := exec.Command(program, "--data-dir", filepath.Join(b.TempDir(), "data"), "--listen-client-urls", peer.url,
-		"--advertise-client-urls", peer.url,
+	cmd := exec.Command(program, "--data-dir", filepath.Join(b.TempDir(), "data"),
+		"--listen-client-urls", peer.url, "--advertise-client-urls", peer.url,
 		"--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers, "--initial-cluster", "default="+peers)
 	cmd.Env = []string{}
 	peer.process = daemontest.Start(b, cmd)

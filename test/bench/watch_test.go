@@ -60,7 +60,8 @@ func watchEvents(ctx context.Context, url, token, query string) func() ([]byte, 
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
 	Must(conn.Write(newRequest(token, "GET /v1/watch?"+query, "", "").wire))
 	lines := bufio.NewReaderSize(conn, 2048)
-	if status := Must(lines.ReadString('\n')); !strings.Contains(status, " 200 ") {
+	status := Must(lines.ReadString('\n'))
+	if !strings.Contains(status, " 200 ") {
 		panic(status)
 	}
 	next := func() (line []byte, err error) {
@@ -155,7 +156,8 @@ func fanOutOfEtcd(b *testing.B) (p50, p99 time.Duration) {
 		events := c.Watch(b.Context(), "feature", etcd.WithCreatedNotify())
 		<-events
 		return func() ([]byte, error) {
-			if reply := <-events; len(reply.Events) == 1 {
+			reply := <-events
+			if len(reply.Events) == 1 {
 				return reply.Events[0].Kv.Value, nil
 			}
 			return nil, net.ErrClosed

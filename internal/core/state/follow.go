@@ -18,9 +18,9 @@ const (
 	maxStep = 4096
 )
 
-// errTakenBack says that the database has lost revisions which this node saw,
+// errRevisionsLost says that the database has lost revisions which this node saw,
 // and does not know it yet.
-var errTakenBack = api.Errorf(api.CodeUnavailable,
+var errRevisionsLost = api.Errorf(api.CodeUnavailable,
 	"the database has gone back to an earlier revision, and this node is reloading: try again")
 
 // follow moves to the primary's newest revision.
@@ -33,7 +33,7 @@ func (s *State) follow(ctx context.Context) error {
 	}
 	began := time.Now()
 	err := s.advance(ctx, s.DB.Read)
-	if errors.Is(err, errTakenBack) {
+	if errors.Is(err, errRevisionsLost) {
 		if err = s.beginHistory(ctx, s.Snapshot()); err == nil {
 			err = s.advance(ctx, s.DB.Read)
 		}
@@ -113,11 +113,12 @@ func (s *State) read(ctx context.Context, r store.Reader, last *Snapshot) (*Snap
 			return snap, Step{Entries: entries}, err
 		}
 	}
-	switch lineage, err := r.Lineage(ctx, last.Head); {
+	lineage, err := r.Lineage(ctx, last.Head)
+	switch {
 	case err != nil:
 		return nil, Step{}, err
 	case lineage == store.Foreign:
-		return nil, Step{}, errTakenBack
+		return nil, Step{}, errRevisionsLost
 	}
 	return s.reload(ctx, r)
 }

@@ -147,8 +147,8 @@ func startFromCheckpoint(t *testing.T, wire *daemontest.Wire, on func(*server.Se
 	wantReply(t, s.Send(reader, "GET /v1/resolve", ""), 200, `{"k":"setting-marker","p":"kvref://self/db"}`)
 	wantReply(t, s.Send(revoked.Text, "GET /v1/resolve", ""), 401, "")
 	WantCode(t, Refusal(s.Client("unknown", "").Resolve(t.Context(), api.Query{}, client.ResolveOptions{})), api.CodeUnavailable)
-	if saved := string(Must(os.ReadFile(filepath.Join(s.Settings.DataDir, "snapshot")))); strings.Contains(saved, "marker") ||
-		strings.Contains(saved, "acme") {
+	saved := string(Must(os.ReadFile(filepath.Join(s.Settings.DataDir, "snapshot"))))
+	if strings.Contains(saved, "marker") || strings.Contains(saved, "acme") {
 		t.Error("the snapshot is not sealed")
 	}
 	wire.Mend()

@@ -60,7 +60,8 @@ func (tx *postgresTx) send(ctx context.Context, statements []statement, first in
 		if err := tx.prepare(ctx, s); err != nil {
 			return err
 		}
-		if queued := batch.Queue(s.sql, s.args...); i >= first {
+		queued := batch.Queue(s.sql, s.args...)
+		if i >= first {
 			queued.Query(func(rows pgx.Rows) error { return scanRows(rows, each) })
 		}
 	}

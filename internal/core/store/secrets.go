@@ -75,7 +75,8 @@ func (v *SecretVersion) columns() []any {
 
 // Secret returns the secret at a path.
 func (r Reader) Secret(ctx context.Context, tenant, path string) (*Secret, error) {
-	if s, known := r.takeAhead(SecretKey{tenant, path}); known {
+	s, known := r.takeAhead(SecretKey{tenant, path})
+	if known {
 		return s, nil
 	}
 	return one(ctx, r, (*Secret).columns, selectSecret, tenant, path)

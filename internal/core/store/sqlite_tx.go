@@ -47,7 +47,8 @@ func (p *sqlitePool) prepare(ctx context.Context, text string) (*sql.Stmt, error
 	if err != nil {
 		return nil, err
 	}
-	if earlier, found := p.prepared.LoadOrStore(text, stmt); found {
+	earlier, found := p.prepared.LoadOrStore(text, stmt)
+	if found {
 		return earlier.(*sql.Stmt), stmt.Close()
 	}
 	return stmt, nil
