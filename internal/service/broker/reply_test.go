@@ -48,6 +48,16 @@ func TestAReplyComesBackAsTheTypeThatWasAskedFor(t *testing.T) {
 	}
 }
 
+func TestJSONThatKeywellItselfWouldRefuseIsPassedOnAsItIs(t *testing.T) {
+	inBoth(t, func(t *testing.T, s *scene) {
+		const data = `{"a":1.10,"a":"\ud800\u00e9"}`
+		s.crm.reply(http.StatusOK, "", data)
+		if got, err := s.fetch(`{"url":"CRM"}`, nil); string(got.Data) != data {
+			t.Errorf("got %s and %v", got.Data, err)
+		}
+	})
+}
+
 func TestPromiseDiscreet_ACredentialThatComesBackIsRedacted(t *testing.T) {
 	inBoth(t, func(t *testing.T, s *scene) {
 		fetch := func(as string) string {
