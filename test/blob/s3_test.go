@@ -39,6 +39,8 @@ func fakeS3(t *testing.T, intercept func(http.ResponseWriter, *http.Request) boo
 	}))
 	t.Cleanup(s3.Close)
 	setAWSCredentials(t, "test", "test")
+	// The stand-in gives an object that has been replaced in parts the checksum of the old one.
+	t.Setenv("AWS_RESPONSE_CHECKSUM_VALIDATION", "when_required")
 	return "s3://backups?region=us-east-1&use_path_style=true&prefix=cluster/&endpoint=" + s3.URL, s3.URL
 }
 
@@ -96,9 +98,9 @@ func TestAWriteToS3IsRepeatedWithItsChecksumAndEncryption(t *testing.T) {
 		if r.Method != http.MethodPut {
 			return false
 		}
-		got := fmt.Sprint(r.Header["Content-Md5"], r.Header["X-Amz-Server-Side-Encryption"],
+		got := fmt.Sprint(r.Header["X-Amz-Checksum-Crc32"], r.Header["X-Amz-Server-Side-Encryption"],
 			r.Header["X-Amz-Server-Side-Encryption-Aws-Kms-Key-Id"])
-		if got != "[kAFQmDzST7DWlj99KOF/cg==] [aws:kms] [alias/backups]" {
+		if got != "[NSRBwg==] [aws:kms] [alias/backups]" {
 			t.Errorf("the headers are %s", got)
 		}
 		return writes.Add(1) == 1 && refuse(w, r, http.StatusServiceUnavailable, "SlowDown")

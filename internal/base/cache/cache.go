@@ -1,8 +1,8 @@
 // Package cache has the bounded in-memory cache that the whole server uses.
 //
-// The generic type is a thin wrapper around one core that is not generic. The compiler
-// builds a generic library again in every package that can reach a field of its
-// type, which for this one is tens of megabytes each time.
+// The compiler builds the methods of a generic type again in every package that can reach a field of that type.
+// For the library behind this package that is tens of megabytes each time. So the library is used once, with keys
+// and values of any type, and both [Cache] and that core are interfaces, which hide what is behind them.
 package cache
 
 import (
@@ -22,10 +22,31 @@ type Settings[K comparable, V any] struct {
 }
 
 // Cache is safe for concurrent use. When it is full, it evicts the entries that are least likely to be used.
-type Cache[K comparable, V any] struct{ core core }
+type Cache[K comparable, V any] interface {
+	// Get returns an entry, if the cache has it.
+	Get(key K) (V, bool)
+	// Load returns an entry, and calls load if the cache lacks it. Callers who miss the same key
+	// at the same time share one call. An error is returned to all of them, and is not kept.
+	Load(ctx context.Context, key K, load func(context.Context, K) (V, error)) (V, error)
+	// Set stores an entry.
+	Set(key K, value V)
+	// SetIfAbsent stores an entry unless the key has one, and returns the one that it then has.
+	SetIfAbsent(key K, value V) V
+	// Replace stores an entry only if the key has one for which current holds.
+	Replace(key K, value V, current func(V) bool)
+	// Delete removes an entry. The result of a load that is under way for the key is not stored.
+	Delete(key K)
+	// Clear is [Cache.Delete] for every key.
+	Clear()
+	// All yields the entries in no order. The cache may be changed meanwhile.
+	All() iter.Seq2[K, V]
+}
+
+// typed is the one implementation.
+type typed[K comparable, V any] struct{ core core }
 
 // New returns an empty cache.
-func New[K comparable, V any](s Settings[K, V]) *Cache[K, V] {
+func New[K comparable, V any](s Settings[K, V]) Cache[K, V] {
 	settings := coreSettings{capacity: s.Capacity}
 	if s.Weight != nil {
 		settings.weight = func(key, value any) int { return s.Weight(key.(K), value.(V)) }
@@ -33,7 +54,7 @@ func New[K comparable, V any](s Settings[K, V]) *Cache[K, V] {
 	if s.Lifetime != nil {
 		settings.lifetime = func(value any) time.Duration { return s.Lifetime(value.(V)) }
 	}
-	return &Cache[K, V]{newCore(settings)}
+	return typed[K, V]{newCore(settings)}
 }
 
 // For returns a [Settings.Lifetime] that is the same for every entry.
@@ -41,16 +62,13 @@ func For[V any](lifetime time.Duration) func(V) time.Duration {
 	return func(V) time.Duration { return lifetime }
 }
 
-// Get returns an entry, if the cache has it.
-func (c *Cache[K, V]) Get(key K) (V, bool) {
+func (c typed[K, V]) Get(key K) (V, bool) {
 	found, ok := c.core.get(key)
 	value, _ := found.(V)
 	return value, ok
 }
 
-// Load returns an entry, and calls load if the cache lacks it. Callers who miss the same key
-// at the same time share one call. An error is returned to all of them, and is not kept.
-func (c *Cache[K, V]) Load(ctx context.Context, key K, load func(context.Context, K) (V, error)) (V, error) {
+func (c typed[K, V]) Load(ctx context.Context, key K, load func(context.Context, K) (V, error)) (V, error) {
 	if value, ok := c.Get(key); ok {
 		return value, nil
 	}
@@ -59,25 +77,19 @@ func (c *Cache[K, V]) Load(ctx context.Context, key K, load func(context.Context
 	return value, err
 }
 
-// Set stores an entry.
-func (c *Cache[K, V]) Set(key K, value V) { c.core.set(key, value) }
+func (c typed[K, V]) Set(key K, value V) { c.core.set(key, value) }
 
-// SetIfAbsent stores an entry unless the key has one, and returns the one that it then has.
-func (c *Cache[K, V]) SetIfAbsent(key K, value V) V { return c.core.setIfAbsent(key, value).(V) }
+func (c typed[K, V]) SetIfAbsent(key K, value V) V { return c.core.setIfAbsent(key, value).(V) }
 
-// Replace stores an entry only if the key has one for which current holds.
-func (c *Cache[K, V]) Replace(key K, value V, current func(V) bool) {
+func (c typed[K, V]) Replace(key K, value V, current func(V) bool) {
 	c.core.replace(key, value, func(present any) bool { return current(present.(V)) })
 }
 
-// Delete removes an entry. The result of a load that is under way for the key is not stored.
-func (c *Cache[K, V]) Delete(key K) { c.core.delete(key) }
+func (c typed[K, V]) Delete(key K) { c.core.delete(key) }
 
-// Clear is [Cache.Delete] for every key.
-func (c *Cache[K, V]) Clear() { c.core.clear() }
+func (c typed[K, V]) Clear() { c.core.clear() }
 
-// All yields the entries in no order. The cache may be changed meanwhile.
-func (c *Cache[K, V]) All() iter.Seq2[K, V] {
+func (c typed[K, V]) All() iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		c.core.each(func(key, value any) bool { return yield(key.(K), value.(V)) })
 	}

@@ -11,15 +11,15 @@ import (
 
 type key struct{ tenant, path string }
 
-func newCache() *cache.Cache[key, string] {
+func newCache() cache.Cache[key, string] {
 	return cache.New(cache.Settings[key, string]{Capacity: 1000, Weight: func(_ key, value string) int { return len(value) }})
 }
 
 func TestALoadThatIsOvertakenStoresNothing(t *testing.T) {
 	k := key{"acme", "db"}
-	for name, overtake := range map[string]func(*cache.Cache[key, string]){
-		"by Delete": func(c *cache.Cache[key, string]) { c.Delete(k) },
-		"by Clear":  (*cache.Cache[key, string]).Clear,
+	for name, overtake := range map[string]func(cache.Cache[key, string]){
+		"by Delete": func(c cache.Cache[key, string]) { c.Delete(k) },
+		"by Clear":  cache.Cache[key, string].Clear,
 	} {
 		t.Run(name, func(t *testing.T) {
 			c, stored := newCache(), "old"

@@ -23,7 +23,7 @@ type Authenticator struct {
 	committer *Committer
 	verifier  authn.Verifier
 	// failures has the allowance of failed logins of each address, or IPv6 network.
-	failures *cache.Cache[netip.Prefix, *rate.Limiter]
+	failures cache.Cache[netip.Prefix, *rate.Limiter]
 }
 
 // NewAuthenticator returns one whose callers act through committer. tls is nil without TLS.

@@ -80,7 +80,7 @@ func (i Issuer) check() error {
 // OIDC verifies JWTs.
 type OIDC struct {
 	providers []*provider
-	known     *cache.Cache[[sha256.Size]byte, *Identity]
+	known     cache.Cache[[sha256.Size]byte, *Identity]
 }
 
 // NewOIDC checks the issuers' settings. It keeps their keys in dir, sealed, and

@@ -51,7 +51,7 @@ type TLS struct {
 
 	certificate atomic.Pointer[tls.Certificate]
 	bundle      atomic.Pointer[x509bundle.Bundle]
-	known       *cache.Cache[[sha256.Size]byte, *Identity]
+	known       cache.Cache[[sha256.Size]byte, *Identity]
 }
 
 // OpenTLS reads the files, or waits for the Workload API's first answer.

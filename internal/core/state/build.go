@@ -89,12 +89,12 @@ func (all rows) snapshot(root *seal.Root) (_ *Snapshot, err error) {
 		return nil, nil
 	}
 	for _, key := range all.Keys {
-		b.wrapped.set(key.Owner, append(b.snap.wrapped.get(key.Owner), key))
+		b.wrapped.set(key.Owner, append(lookUp(b.snap.wrapped, key.Owner), key))
 	}
 	for owner, key := range map[string]**seal.Key{
 		seal.OwnerShared: &b.snap.SharedKey, seal.OwnerAudit: &b.snap.AuditKey, seal.OwnerSigning: &b.snap.SigningKey,
 	} {
-		if *key, err = root.Unwrap(b.snap.wrapped.get(owner)...); err != nil {
+		if *key, err = root.Unwrap(lookUp(b.snap.wrapped, owner)...); err != nil {
 			return nil, err
 		}
 	}
@@ -224,7 +224,7 @@ func (b *builder) setTenant(id string, row *store.Object) error {
 	}
 	tenant := &Tenant{Tenant: *stored, Sealed: row.Sealed}
 	if tenant.Status != api.TenantDeleting {
-		if tenant.Key, err = b.root.Unwrap(b.snap.wrapped.get(seal.TenantOwner(id))...); err != nil {
+		if tenant.Key, err = b.root.Unwrap(lookUp(b.snap.wrapped, seal.TenantOwner(id))...); err != nil {
 			return fmt.Errorf("tenant %s: %w", id, err)
 		}
 	}
@@ -275,7 +275,7 @@ func (b *builder) setBundle(id string, current *store.BundleVersion) error {
 		return fmt.Errorf("stored bundle %q: %w", id, err)
 	}
 	at := b.snap.hash(slotOf(scope, scope.Rank()))
-	first := b.snap.bundles.get(at).without(id)
+	first := lookUp(b.snap.bundles, at).without(id)
 	tenant := b.snap.Tenant(scope.Tenant)
 	if current != nil && !current.Deleted && (scope.Tenant == "" || tenant != nil && tenant.Key != nil) {
 		made.Scope, made.next, first = scope, first, made

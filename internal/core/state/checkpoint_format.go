@@ -63,8 +63,8 @@ type savedRows struct {
 
 // saveRows returns what a snapshot was built from.
 func saveRows(snap *Snapshot) savedRows {
-	saved := savedRows{Head: saveHead(snap.Head), Objects: slices.Collect(snap.objects.values())}
-	for versions := range snap.wrapped.values() {
+	saved := savedRows{Head: saveHead(snap.Head), Objects: slices.Collect(values(snap.objects))}
+	for versions := range values(snap.wrapped) {
 		saved.Keys = append(saved.Keys, versions...)
 	}
 	for bundle := range snap.Bundles() {

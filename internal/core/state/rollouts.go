@@ -62,19 +62,19 @@ func (r *Rollout) Takes(instance string) bool {
 
 // Rollout returns the latest of a name, or nil.
 func (snap *Snapshot) Rollout(tenant, name string) *Rollout {
-	return snap.rollouts.get(QualifiedName(tenant, name))
+	return lookUp(snap.rollouts, QualifiedName(tenant, name))
 }
 
 // Rollouts yields the latest of every target, in no order.
-func (snap *Snapshot) Rollouts() iter.Seq[*Rollout] { return snap.rollouts.values() }
+func (snap *Snapshot) Rollouts() iter.Seq[*Rollout] { return values(snap.rollouts) }
 
 // Running returns a tenant's rollouts that run, or with "" those of shared bundles.
 // The slice is shared.
-func (snap *Snapshot) Running(tenant string) []*Rollout { return snap.running.get(tenant) }
+func (snap *Snapshot) Running(tenant string) []*Rollout { return lookUp(snap.running, tenant) }
 
 // AllRunning returns those of every tenant.
 func (snap *Snapshot) AllRunning() []*Rollout {
-	return slices.Concat(slices.Collect(snap.running.values())...)
+	return slices.Concat(slices.Collect(values(snap.running))...)
 }
 
 // StagedVersion returns the version of a secret that an instance gets from a rollout, or 0.
@@ -130,7 +130,7 @@ func (b *builder) putRollout(name string, r *Rollout) error {
 }
 
 func (b *builder) placeRollout(name string, r *Rollout) {
-	if old := b.snap.rollouts.get(name); old != nil {
+	if old := lookUp(b.snap.rollouts, name); old != nil {
 		b.rollouts.delete(name)
 		others := slices.DeleteFunc(slices.Clone(b.snap.Running(old.Tenant)), func(r *Rollout) bool { return r == old })
 		if len(others) > 0 {

@@ -63,15 +63,15 @@ func (s *Schema) Prepare() {
 
 // Rule returns a rule that a tenant owns, or with "" one of the operator's, or nil.
 func (snap *Snapshot) Rule(owner, name string) *Rule {
-	return snap.rules.get(QualifiedName(owner, name))
+	return lookUp(snap.rules, QualifiedName(owner, name))
 }
 
 // Rules yields every rule, in no order.
-func (snap *Snapshot) Rules() iter.Seq[*Rule] { return snap.rules.values() }
+func (snap *Snapshot) Rules() iter.Seq[*Rule] { return values(snap.rules) }
 
 // RulesOf returns the rules whose scopes name a tenant, or with "" none. They are
 // in order of owner and name, and the slice is shared.
-func (snap *Snapshot) RulesOf(tenant string) []*Rule { return snap.rulesByTenant.get(tenant) }
+func (snap *Snapshot) RulesOf(tenant string) []*Rule { return lookUp(snap.rulesByTenant, tenant) }
 
 // AppendRules appends the rules that hold for a request.
 func (snap *Snapshot) AppendRules(rules []*Rule, request syntax.Scope) []*Rule {
@@ -90,11 +90,11 @@ func (snap *Snapshot) AppendRules(rules []*Rule, request syntax.Scope) []*Rule {
 
 // Schema returns a tenant's own schema, or with "" a shared one, or nil.
 func (snap *Snapshot) Schema(tenant, name string) *Schema {
-	return snap.schemas.get(QualifiedName(tenant, name))
+	return lookUp(snap.schemas, QualifiedName(tenant, name))
 }
 
 // Schemas yields every schema, in no order.
-func (snap *Snapshot) Schemas() iter.Seq[*Schema] { return snap.schemas.values() }
+func (snap *Snapshot) Schemas() iter.Seq[*Schema] { return values(snap.schemas) }
 
 func (b *builder) setRule(name string, row *store.Object) error {
 	rule, err := Open[Rule](b.snap.SharedKey, row, nil)
@@ -106,7 +106,7 @@ func (b *builder) setRule(name string, row *store.Object) error {
 
 // putRule removes the rule of a name if rule is nil.
 func (b *builder) putRule(name string, rule *Rule) error {
-	if old := b.snap.rules.get(name); old != nil {
+	if old := lookUp(b.snap.rules, name); old != nil {
 		b.rules.delete(name)
 		b.rulesByTenant.set(old.Selectors.Tenant,
 			slices.DeleteFunc(slices.Clone(b.snap.RulesOf(old.Selectors.Tenant)), func(r *Rule) bool { return r == old }))

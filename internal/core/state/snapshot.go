@@ -55,36 +55,36 @@ type Bundle struct {
 }
 
 // Tenant returns a tenant, or nil.
-func (snap *Snapshot) Tenant(id string) *Tenant { return snap.tenants.get(id) }
+func (snap *Snapshot) Tenant(id string) *Tenant { return lookUp(snap.tenants, id) }
 
 // Tenants yields every tenant, in no order.
-func (snap *Snapshot) Tenants() iter.Seq[*Tenant] { return snap.tenants.values() }
+func (snap *Snapshot) Tenants() iter.Seq[*Tenant] { return values(snap.tenants) }
 
 // Token returns the token with an id, or nil.
-func (snap *Snapshot) Token(id string) *Token { return snap.tokens.get(id) }
+func (snap *Snapshot) Token(id string) *Token { return lookUp(snap.tokens, id) }
 
 // TokenByHash returns the token whose text has a hash, or nil.
-func (snap *Snapshot) TokenByHash(hash TokenHash) *Token { return snap.tokensByHash.get(hash) }
+func (snap *Snapshot) TokenByHash(hash TokenHash) *Token { return lookUp(snap.tokensByHash, hash) }
 
 // Tokens yields every token, in no order.
-func (snap *Snapshot) Tokens() iter.Seq[*Token] { return snap.tokens.values() }
+func (snap *Snapshot) Tokens() iter.Seq[*Token] { return values(snap.tokens) }
 
 // Policy returns a tenant's policy, or with "" one that is bound to none, or nil.
 func (snap *Snapshot) Policy(tenant, name string) *Policy {
-	return snap.policies.get(QualifiedName(tenant, name))
+	return lookUp(snap.policies, QualifiedName(tenant, name))
 }
 
 // Policies yields every policy, in no order.
-func (snap *Snapshot) Policies() iter.Seq[*Policy] { return snap.policies.values() }
+func (snap *Snapshot) Policies() iter.Seq[*Policy] { return values(snap.policies) }
 
 // Connection returns a tenant's connection, or nil.
 func (snap *Snapshot) Connection(tenant, name string) *Connection {
-	return snap.connections.get(QualifiedName(tenant, name))
+	return lookUp(snap.connections, QualifiedName(tenant, name))
 }
 
 // Connections returns those of a tenant, in no order.
 func (snap *Snapshot) Connections(tenant string) (found []api.Connection) {
-	for c := range snap.connections.values() {
+	for c := range values(snap.connections) {
 		if c.Tenant == tenant {
 			found = append(found, c.Connection)
 		}
@@ -95,7 +95,7 @@ func (snap *Snapshot) Connections(tenant string) (found []api.Connection) {
 // Bundle returns the bundle of a scope, or nil.
 func (snap *Snapshot) Bundle(scope syntax.Scope) *Bundle {
 	at := slotOf(scope, scope.Rank())
-	for b := snap.bundles.get(snap.hash(at)); b != nil; b = b.next {
+	for b := lookUp(snap.bundles, snap.hash(at)); b != nil; b = b.next {
 		if b.isAt(at) && slices.Equal(b.Scope.Tags, scope.Tags) {
 			return b
 		}
@@ -106,7 +106,7 @@ func (snap *Snapshot) Bundle(scope syntax.Scope) *Bundle {
 // Bundles yields every bundle, in no order.
 func (snap *Snapshot) Bundles() iter.Seq[*Bundle] {
 	return func(yield func(*Bundle) bool) {
-		for b := range snap.bundles.values() {
+		for b := range values(snap.bundles) {
 			for ; b != nil; b = b.next {
 				if !yield(b) {
 					return
@@ -170,7 +170,7 @@ func (snap *Snapshot) AppendLayers(layers []*Bundle, request syntax.Scope) []*Bu
 }
 
 func (snap *Snapshot) appendAt(layers []*Bundle, at slot, request syntax.Scope) []*Bundle {
-	for b := snap.bundles.get(snap.hash(at)); b != nil; b = b.next {
+	for b := lookUp(snap.bundles, snap.hash(at)); b != nil; b = b.next {
 		if b.isAt(at) && (at.tag == "" || b.Scope.Matches(request)) {
 			layers = append(layers, b)
 		}

@@ -10,21 +10,25 @@ const shardCount = 512
 
 // table is an immutable map that is cheap to derive from: an edited copy
 // shares every shard that the edit left alone. The zero table is empty.
+//
+// It has functions and no methods, which the compiler would build again in every package that uses a Snapshot.
 type table[K comparable, V any] struct {
 	seed   maphash.Seed
 	shards *[shardCount]map[K]V
 }
 
-func (t table[K, V]) shard(key K) uint64 { return maphash.Comparable(t.seed, key) % shardCount }
+func shardOf[K comparable, V any](t table[K, V], key K) uint64 {
+	return maphash.Comparable(t.seed, key) % shardCount
+}
 
-func (t table[K, V]) get(key K) (value V) {
+func lookUp[K comparable, V any](t table[K, V], key K) (value V) {
 	if t.shards == nil {
 		return value
 	}
-	return t.shards[t.shard(key)][key]
+	return t.shards[shardOf(t, key)][key]
 }
 
-func (t table[K, V]) values() iter.Seq[V] {
+func values[K comparable, V any](t table[K, V]) iter.Seq[V] {
 	return func(yield func(V) bool) {
 		if t.shards == nil {
 			return
@@ -56,7 +60,7 @@ func (e *edit[K, V]) own(key K) map[K]V {
 			t.shards = new(*t.shards)
 		}
 	}
-	i := t.shard(key)
+	i := shardOf(*t, key)
 	if !e.owned[i] {
 		t.shards[i], e.owned[i] = maps.Clone(t.shards[i]), true
 		if t.shards[i] == nil {

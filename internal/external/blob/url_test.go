@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/aws/aws-sdk-go-v2/service/s3"
 )
 
 // setEnvironment leaves the SDKs fixed credentials and the given variables, and nothing of the machine's.
@@ -16,6 +18,7 @@ func setEnvironment(t *testing.T, variables string) {
 	}
 	profiles := filepath.Join(t.TempDir(), "config")
 	err := os.WriteFile(profiles, []byte("[profile own]\nregion = sa-east-1\nservices = own\n"+
+		"aws_access_key_id = a\naws_secret_access_key = b\n"+
 		"[services own]\ns3 =\n  endpoint_url = https://profile.example\n"), 0o600)
 	if err != nil {
 		t.Fatal(err)
@@ -28,20 +31,20 @@ func setEnvironment(t *testing.T, variables string) {
 	}
 }
 
-// Opening a store sends no request, so these hosts are only compared.
+// Neither opening a store nor signing a URL sends a request, so these hosts are only compared.
 func TestAURLAndTheEnvironmentNameTheEndpoint(t *testing.T) {
 	const withKey = "AZURE_STORAGE_ACCOUNT=acme AZURE_STORAGE_KEY=a2V5"
 	for _, c := range []struct{ url, variables, want string }{
 		{"s3://logs?region=eu-west-1&prefix=a/", "", "https://logs.s3.eu-west-1.amazonaws.com"},
-		{"s3://logs?awssdk=v2", "AWS_REGION=cn-north-1", "https://logs.s3.cn-north-1.amazonaws.com.cn"},
+		{"s3://logs", "AWS_REGION=cn-north-1", "https://logs.s3.cn-north-1.amazonaws.com.cn"},
 		{"s3://my.logs?region=us-east-1", "", "https://s3.us-east-1.amazonaws.com/my.logs"},
 		{"s3://logs?region=us-east-2&fips=true&dualstack=true", "", "https://logs.s3-fips.dualstack.us-east-2.amazonaws.com"},
 		{"s3://logs?region=us-gov-west-1", "AWS_USE_FIPS_ENDPOINT=true", "https://logs.s3-fips.us-gov-west-1.amazonaws.com"},
 		{"s3://logs?region=eu-west-1&accelerate=true&disable_https=true", "", "http://logs.s3-accelerate.amazonaws.com"},
-		{"s3://logs?endpoint=https://store.example", "AWS_ENDPOINT_URL=https://all.example", "https://logs.store.example"},
-		{"s3://logs?endpoint=http://store.example:9000/s3/&use_path_style=true", "", "http://store.example:9000/s3/logs"},
-		{"s3://logs?s3ForcePathStyle=true", "AWS_ENDPOINT_URL=https://all.example", "https://all.example/logs"},
-		{"s3://logs", "AWS_ENDPOINT_URL=https://all.example AWS_ENDPOINT_URL_S3=http://127.0.0.1:9", "http://127.0.0.1:9/logs"},
+		{"s3://logs?region=r&endpoint=https://store.example", "AWS_ENDPOINT_URL=https://all.example", "https://logs.store.example"},
+		{"s3://logs?region=r&endpoint=http://store.example:9000/s3/&use_path_style=true", "", "http://store.example:9000/s3/logs"},
+		{"s3://logs?region=r&use_path_style=true", "AWS_ENDPOINT_URL=https://all.example", "https://all.example/logs"},
+		{"s3://logs?region=r", "AWS_ENDPOINT_URL=https://all.example AWS_ENDPOINT_URL_S3=http://127.0.0.1:9", "http://127.0.0.1:9/logs"},
 		{"s3://logs?profile=own", "", "https://logs.profile.example"},
 		{"s3://logs?profile=own", "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS=true", "https://logs.s3.sa-east-1.amazonaws.com"},
 		{"s3://logs", "", "s3://logs: region is required"},
@@ -62,19 +65,25 @@ func TestAURLAndTheEnvironmentNameTheEndpoint(t *testing.T) {
 	} {
 		t.Run("", func(t *testing.T) {
 			setEnvironment(t, c.variables)
-			if got := endpointOf(Open(t.Context(), c.url)); got != c.want {
+			if got := endpointOf(t, c.url); got != c.want {
 				t.Errorf("%s with %q gave %s, want %s", c.url, c.variables, got, c.want)
 			}
 		})
 	}
 }
 
-func endpointOf(store Store, err error) string {
+func endpointOf(t *testing.T, where string) string {
+	store, err := Open(t.Context(), where)
 	if err != nil {
 		return err.Error()
 	}
-	if s, ok := store.(bucket).service.(*s3); ok {
-		return s.bucket.String()
+	if s, ok := store.(bucket).service.(s3Bucket); ok {
+		signed, err := s3.NewPresignClient(s.client).PresignGetObject(t.Context(), &s3.GetObjectInput{Bucket: s.name, Key: new("key")})
+		if err != nil {
+			return err.Error()
+		}
+		endpoint, _, _ := strings.Cut(signed.URL, "/key?")
+		return endpoint
 	}
 	return store.(bucket).service.(azure).client.URL()
 }

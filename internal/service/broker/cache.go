@@ -33,7 +33,7 @@ type entry[V any] struct {
 // lookupCache has what a broker that runs alone was told by the server.
 type lookupCache[K comparable, V any] struct {
 	timing
-	entries *cache.Cache[K, *entry[V]]
+	entries cache.Cache[K, *entry[V]]
 	// hits and misses count the uses that did not wait for a lookup, and those that did.
 	hits, misses atomic.Int64
 

@@ -128,7 +128,7 @@ type cachedReply struct {
 // fetcher makes the calls of checked requests.
 type fetcher struct {
 	client  *egress.Client
-	replies *cache.Cache[replyKey, cachedReply]
+	replies cache.Cache[replyKey, cachedReply]
 	now     func() time.Time
 }
 

@@ -15,7 +15,7 @@ const openedBytes = 16 << 20
 type Reader struct {
 	committer *access.Committer
 	// opened is keyed by the ETags of versions, which are immutable. So a write needs to evict nothing.
-	opened *cache.Cache[string, Items]
+	opened cache.Cache[string, Items]
 }
 
 // NewReader returns the one Reader of a node.

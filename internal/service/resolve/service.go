@@ -24,8 +24,8 @@ type Service struct {
 	committer *access.Committer
 	bundles   *bundle.Reader
 	secrets   *secret.Service
-	merged    *cache.Cache[string, *merged]
-	changes   *cache.Cache[changeKey, *Change]
+	merged    cache.Cache[string, *merged]
+	changes   cache.Cache[changeKey, *Change]
 
 	lookups, merges atomic.Int64
 }

@@ -35,7 +35,7 @@ type heldCache struct {
 	db      *store.DB
 	state   *state.State
 	shared  *sharedTier // nil without Redis
-	entries *cache.Cache[cacheKey, *Held]
+	entries cache.Cache[cacheKey, *Held]
 	// These count the lookups, and those that became loads.
 	lookups, fromRedis, fromDatabase atomic.Int64
 }

@@ -46,7 +46,7 @@ type Service struct {
 	vaults     Vaults
 	delays     Delays
 	cache      *heldCache
-	fetched    *fetched
+	fetched    fetched
 	unmanaged  *unmanaged
 	reads      reads
 }

@@ -32,7 +32,7 @@ const (
 // did not write. A node that finds one changed tells the change log.
 type unmanaged struct {
 	*Service
-	entries *cache.Cache[entryKey, *polled]
+	entries cache.Cache[entryKey, *polled]
 }
 
 type entryKey struct{ vault, entry, version string }

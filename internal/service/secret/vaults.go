@@ -103,7 +103,7 @@ const fetchedFor = 30 * time.Second
 // fetched keeps what was read from outside vaults, sealed, by vault and entry.
 type fetched = cache.Cache[string, []byte]
 
-func newFetched() *fetched {
+func newFetched() fetched {
 	return cache.New(cache.Settings[string, []byte]{
 		Capacity: 32 << 20,
 		Weight:   func(name string, sealed []byte) int { return entryOverhead + len(name) + len(sealed) },

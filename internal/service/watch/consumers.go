@@ -22,9 +22,9 @@ type Consumers struct {
 	startedAt time.Time
 	registry  *registry
 
-	reaches  *cache.Cache[store.Head, *reach]
-	opened   *cache.Cache[string, *consumer]
-	versions *cache.Cache[resultKey, []api.HeldSecret]
+	reaches  cache.Cache[store.Head, *reach]
+	opened   cache.Cache[string, *consumer]
+	versions cache.Cache[resultKey, []api.HeldSecret]
 }
 
 // NewConsumers returns the one Consumers of a node.
