@@ -32,7 +32,8 @@ func dialRaw(t *testing.T, s *Server, text string) rawClient {
 // want checks the next reply, and reports whether that tells the client to close the connection.
 func (c rawClient) want(t *testing.T, status int, part string) (closing bool) {
 	t.Helper()
-	reply := Must(http.ReadResponse(c.replies, nil))
+	reply, err := http.ReadResponse(c.replies, nil)
+	WantCode(t, err, "")
 	defer reply.Body.Close()
 	body := string(Must(io.ReadAll(reply.Body)))
 	if reply.StatusCode != status || !strings.Contains(body, part) {

@@ -44,15 +44,16 @@ func fakeS3(t *testing.T, intercept func(http.ResponseWriter, *http.Request) boo
 	return "s3://backups?region=us-east-1&use_path_style=true&prefix=cluster/&endpoint=" + s3.URL, s3.URL
 }
 
-func fetch(url string) string {
-	reply := Must(http.Get(url))
+func fetch(t *testing.T, url string) string {
+	reply, err := http.Get(url)
+	WantCode(t, err, "")
 	defer reply.Body.Close()
 	return string(Must(io.ReadAll(reply.Body)))
 }
 
 func wantNoOpenUpload(t *testing.T, endpoint string) {
 	t.Helper()
-	if list := fetch(endpoint + "/backups?uploads"); !strings.Contains(list, "<Bucket>") || strings.Contains(list, "<Upload>") {
+	if list := fetch(t, endpoint+"/backups?uploads"); !strings.Contains(list, "<Bucket>") || strings.Contains(list, "<Upload>") {
 		t.Errorf("the open uploads are %s", list)
 	}
 }
@@ -68,7 +69,7 @@ func TestS3KeepsTheContract(t *testing.T) {
 	where, endpoint := fakeS3(t, nil)
 	testContract(t, where)
 	wantNoOpenUpload(t, endpoint)
-	WantJSON(t, fetch(endpoint+"/backups/cluster/add-a%2Bb%252Fc.json"), `"first"`)
+	WantJSON(t, fetch(t, endpoint+"/backups/cluster/add-a%2Bb%252Fc.json"), `"first"`)
 }
 
 func TestAnUploadThatS3RefusesIsAborted(t *testing.T) {

@@ -66,7 +66,8 @@ func askMoto(t *testing.T, method, address, service, body string, result any) {
 	if service == "iam" {
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}
-	reply := Must(http.DefaultClient.Do(request))
+	reply, err := http.DefaultClient.Do(request)
+	WantCode(t, err, "")
 	defer reply.Body.Close()
 	if reply.StatusCode != http.StatusOK {
 		t.Fatalf("moto answered %s to %s %s", reply.Status, address, body)

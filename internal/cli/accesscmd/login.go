@@ -18,6 +18,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Login returns the command `keywell login`.
 func Login(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "login [ADDR]",
@@ -91,6 +92,7 @@ device. Later commands renew that login by themselves.`,
 	return cmd
 }
 
+// Logout returns the command `keywell logout`.
 func Logout(cli *command.CLI) *cobra.Command {
 	return &cobra.Command{
 		Use:   "logout [ADDR]",
@@ -121,6 +123,7 @@ func Logout(cli *command.CLI) *cobra.Command {
 	}
 }
 
+// Whoami returns the command `keywell whoami`.
 func Whoami(cli *command.CLI) *cobra.Command {
 	return cli.Remote(&cobra.Command{
 		Use:     "whoami",

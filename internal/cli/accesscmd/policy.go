@@ -12,6 +12,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Policy returns the command `keywell policy`.
 func Policy(cli *command.CLI) *cobra.Command {
 	return command.Group("policy", "Give rights to JWTs and SPIFFE identities",
 		policyPut(cli),

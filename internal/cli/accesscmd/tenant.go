@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Tenant returns the command `keywell tenant`.
 func Tenant(cli *command.CLI) *cobra.Command {
 	return command.Group("tenant", "Create, change, suspend and delete tenants",
 		tenantCreate(cli),

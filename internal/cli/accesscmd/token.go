@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Token returns the command `keywell token`.
 func Token(cli *command.CLI) *cobra.Command {
 	return command.Group("token", "Create, list and revoke tokens",
 		tokenCreate(cli),

@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Render returns the command `keywell render`.
 func Render(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "render --out FILE (--format FORMAT | --template FILE)",

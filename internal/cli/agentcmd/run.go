@@ -12,6 +12,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Run returns the command `keywell run`.
 func Run(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run [flags] -- COMMAND...",

@@ -28,6 +28,7 @@ type applyOptions struct {
 	within                    *syntax.Scope
 }
 
+// Apply returns the command `keywell apply`.
 func Apply(cli *command.CLI) *cobra.Command {
 	cmd := cli.TenantFlag(&cobra.Command{
 		Use:   "apply DIR",

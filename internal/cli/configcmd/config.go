@@ -7,6 +7,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Config returns the command `keywell config`.
 func Config(cli *command.CLI) *cobra.Command {
 	return command.Group("config", "Edit the configuration of a scope, and see its history",
 		configSet(cli),

@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Diff returns the command `keywell diff`.
 func Diff(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "diff",

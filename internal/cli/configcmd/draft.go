@@ -19,6 +19,7 @@ import (
 
 const storedAsDrafts = "Stored as drafts, which nobody is served yet. `keywell draft list` shows them."
 
+// Draft returns the command `keywell draft`.
 func Draft(cli *command.CLI) *cobra.Command {
 	return command.Group("draft", "Review changes before they are served",
 		draftList(cli),

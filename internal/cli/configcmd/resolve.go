@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Resolve returns the command `keywell resolve`.
 func Resolve(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resolve",
@@ -59,6 +60,7 @@ type explanation struct {
 	Trace    []api.TraceEntry `json:"trace"`
 }
 
+// Explain returns the command `keywell explain`.
 func Explain(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "explain KEY",

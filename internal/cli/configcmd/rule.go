@@ -19,6 +19,7 @@ import (
 
 const ruleTenant = "the `NAME` of the tenant that owns the rule (default: the operator, or the token's tenant)"
 
+// Rule returns the command `keywell rule`.
 func Rule(cli *command.CLI) *cobra.Command {
 	return command.Group("rule", "Say what values keys may have, and who may override them",
 		rulePut(cli),

@@ -16,6 +16,7 @@ import (
 
 const schemaTenant = "the `NAME` of the tenant that owns the schema (default: shared, or the token's tenant)"
 
+// Schema returns the command `keywell schema`.
 func Schema(cli *command.CLI) *cobra.Command {
 	return command.Group("schema", "Keep the JSON Schemas that items name",
 		schemaPut(cli),

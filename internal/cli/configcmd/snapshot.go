@@ -12,6 +12,7 @@ import (
 
 const snapshotTenant = "the `NAME` of the tenant whose bundles the snapshot covers (default: all, or the token's tenant)"
 
+// Snapshot returns the command `keywell snapshot`.
 func Snapshot(cli *command.CLI) *cobra.Command {
 	return command.Group("snapshot", "Name a revision, see what has changed since, and go back to it",
 		snapshotCreate(cli),

@@ -21,6 +21,7 @@ const (
 	slowestReconnect = 5 * time.Second
 )
 
+// Watch returns the command `keywell watch`.
 func Watch(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "watch",

@@ -12,6 +12,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Consumers returns the command `keywell consumers`.
 func Consumers(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "consumers",

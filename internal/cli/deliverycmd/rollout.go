@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Rollout returns the command `keywell rollout`.
 func Rollout(cli *command.CLI) *cobra.Command {
 	return command.Group("rollout", "Follow and steer changes that go out in stages",
 		rolloutStatus(cli),

@@ -20,6 +20,7 @@ import (
 // pollInterval is how often a wait shows how it is going.
 const pollInterval = 250 * time.Millisecond
 
+// Wait returns the command `keywell wait`.
 func Wait(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "wait REVISION",

@@ -11,6 +11,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Connection returns the command `keywell connection`.
 func Connection(cli *command.CLI) *cobra.Command {
 	return command.Group("connection", "Keep databases by name, with a reference to the password",
 		connectionCreate(cli),

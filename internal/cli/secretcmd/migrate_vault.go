@@ -19,6 +19,7 @@ import (
 // statusIncomplete is that of a migration which left something.
 const statusIncomplete = 3
 
+// MigrateVault returns the command `keywell migrate vault`.
 func MigrateVault(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "vault",

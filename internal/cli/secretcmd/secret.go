@@ -11,6 +11,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Secret returns the command `keywell secret`.
 func Secret(cli *command.CLI) *cobra.Command {
 	cmd := command.Group("secret", "Store, read and rotate secrets",
 		secretPut(cli),

@@ -10,6 +10,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Vault returns the command `keywell vault`.
 func Vault(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "prune NAME ENTRY...",

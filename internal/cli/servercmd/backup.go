@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/service/backup"
 )
 
+// Backup returns the command `keywell backup`.
 func Backup(cli *command.CLI) *cobra.Command {
 	return cli.Remote(&cobra.Command{
 		Use:   "backup FILE",

@@ -9,6 +9,7 @@ import (
 	"github.com/keywell-project/keywell/internal/server"
 )
 
+// Broker returns the command `keywell broker`.
 func Broker(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "broker --data DIR",

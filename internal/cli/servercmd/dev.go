@@ -44,6 +44,7 @@ Open Delivery in the console, and try this in another terminal:
 Press Ctrl-C to stop.
 `
 
+// Dev returns the command `keywell dev`.
 func Dev(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "dev",

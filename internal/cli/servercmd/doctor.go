@@ -10,6 +10,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/doctor"
 )
 
+// Doctor returns the command `keywell doctor`.
 func Doctor(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor --data DIR",

@@ -11,6 +11,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Events returns the command `keywell events`.
 func Events(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "events",

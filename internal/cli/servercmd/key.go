@@ -12,6 +12,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Key returns the command `keywell key`.
 func Key(cli *command.CLI) *cobra.Command {
 	return command.Group("key", "Rotate the root key and tenants' data keys", keyRotate(cli), keyStatus(cli))
 }

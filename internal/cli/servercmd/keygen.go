@@ -8,6 +8,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Keygen returns the command `keywell keygen`.
 func Keygen(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "keygen",

@@ -9,6 +9,7 @@ import (
 	"github.com/keywell-project/keywell/internal/server"
 )
 
+// MigrateSchema returns the command `keywell migrate schema`.
 func MigrateSchema(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "schema",

@@ -9,6 +9,7 @@ import (
 	"github.com/keywell-project/keywell/internal/server"
 )
 
+// Recover returns the command `keywell recover`.
 func Recover(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "recover (--data DIR | --database URL)",

@@ -14,6 +14,7 @@ import (
 	"github.com/keywell-project/keywell/internal/service/backup"
 )
 
+// Restore returns the command `keywell restore`.
 func Restore(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "restore FILE --data DIR",

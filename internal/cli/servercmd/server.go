@@ -13,6 +13,7 @@ import (
 	"github.com/keywell-project/keywell/internal/server"
 )
 
+// Server returns the command `keywell server`.
 func Server(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "server --data DIR",

@@ -11,6 +11,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Sink returns the command `keywell sink`.
 func Sink(cli *command.CLI) *cobra.Command {
 	return command.Group("sink", "See how far events have got, and send them again",
 		sinkStatus(cli),

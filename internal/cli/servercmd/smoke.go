@@ -14,6 +14,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/smoke"
 )
 
+// Smoke returns the command `keywell smoke`.
 func Smoke(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "smoke",

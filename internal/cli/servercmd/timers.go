@@ -10,6 +10,7 @@ import (
 	"github.com/keywell-project/keywell/internal/cli/command"
 )
 
+// Timers returns the command `keywell timers`.
 func Timers(cli *command.CLI) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "timers",

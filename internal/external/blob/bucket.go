@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -81,19 +83,19 @@ var errAbandoned = errors.New("the upload was abandoned")
 
 func (b bucket) Put(ctx context.Context, name string, fill func(io.Writer) error) error {
 	content, w := io.Pipe()
-	uploaded := make(chan error, 1)
-	go func() {
+	var upload errgroup.Group
+	upload.Go(func() error {
 		err := b.service.upload(ctx, b.key(name), content)
 		content.CloseWithError(err)
-		uploaded <- err
-	}()
+		return err
+	})
 	if err := fill(w); err != nil {
 		w.CloseWithError(errAbandoned)
-		<-uploaded
+		_ = upload.Wait() // fill has got its error, if that came first
 		return err
 	}
 	_ = w.Close()
-	return <-uploaded
+	return upload.Wait()
 }
 
 func (b bucket) Delete(ctx context.Context, name string) error {

@@ -70,7 +70,8 @@ func TestADryRunAndAWriteThatChangesNothingMakeNoVersion(t *testing.T) {
 func TestTypesAreInferredAndMetadataOutlivesAMerge(t *testing.T) {
 	s := Start(t)
 	s.AsAdmin("PUT /v1/bundles/global", `{"items":[{"key":"b","value":true,"metadata":{"owner":"ops"}},{"key":"f","value":1.50},
-		{"key":"j","value":[1]},{"key":"r","value":"kvref://self/a"},{"key":"s","value":"1"},{"key":"u","value":"https://a.example","type":"uri"}]}`)
+		{"key":"j","value":[1]},{"key":"r","value":"kvref://self/a"},{"key":"s","value":"1"},{"key":"u",
+			"value":"https://a.example","type":"uri"}]}`)
 	s.Set("global", `{"b":false}`)
 	var types []api.ItemType
 	items := Must(s.Admin.GetBundle(t.Context(), "global", 0)).Items
@@ -109,7 +110,8 @@ func TestHistoryDiffAndRollbackSurviveADeletion(t *testing.T) {
 		t.Errorf("the history is %q", history)
 	}
 	WantJSON(t, Must(s.Admin.DiffBundle(ctx, "env=a", 2, 0)),
-		`{"bundleId":"env=a","from":2,"to":4,"changes":[{"key":"changed","before":{"key":"changed","value":2,"type":"int"},"after":{"key":"changed","value":1,"type":"int"}}]}`)
+		`{"bundleId":"env=a","from":2,"to":4,"changes":[{"key":"changed","before":{"key":"changed","value":2,`+
+			`"type":"int"},"after":{"key":"changed","value":1,"type":"int"}}]}`)
 }
 
 func TestABundleStopsGrowingAtTheLimit(t *testing.T) {

@@ -96,7 +96,7 @@ func (p *plan) layer() *bundle.Layer {
 	if p.publishes != nil {
 		version = p.publishes.Version
 	}
-	return &bundle.Layer{p.ID, p.Scope, version, p.after}
+	return &bundle.Layer{ID: p.ID, Scope: p.Scope, Version: version, Items: p.after}
 }
 
 // standing describes the version that the plan starts from.

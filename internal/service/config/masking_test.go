@@ -15,7 +15,8 @@ func TestASensitiveValueAppearsInNoDiffHistoryViolationEventOrRecord(t *testing.
 	first := s.Set("env=a", `{"user.email":"marker-0"}`)
 	op.snapshot("old")
 	Must(op.rule("pii",
-		`{"scope":"env=a","key":"user.*","sensitivity":"pii","schema":{"pattern":"[0-9]$"},"expression":"value.endsWith('x') ? int(value) > 0 : true"}`))
+		`{"scope":"env=a","key":"user.*","sensitivity":"pii","schema":{"pattern":"[0-9]$"},`+
+			`"expression":"value.endsWith('x') ? int(value) > 0 : true"}`))
 	hidden := func(reply any, err error) {
 		t.Helper()
 		WantCode(t, err, "")

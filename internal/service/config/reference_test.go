@@ -19,7 +19,8 @@ func TestReferencesStayReferencesUnlessValuesAreAskedFor(t *testing.T) {
 	s.Put("one", `{"only":"old"}`)
 	s.Put("one", `{"only":9007199254740993}`)
 	s.Put("me@two", `{"user":"u","pass":"p"}`)
-	const refs = `{"field":"kvref://self/me%40two#pass","pinned":"kvref://default/one@1","single":"kvref://self/one","whole":"kvref://self/me%40two"}`
+	const refs = `{"field":"kvref://self/me%40two#pass","pinned":"kvref://default/one@1","single":"kvref://self/one",` +
+		`"whole":"kvref://self/me%40two"}`
 	s.Set("global", refs)
 	WantJSON(t, Must(s.Admin.Resolve(t.Context(), api.Query{}, client.ResolveOptions{})).Data, refs)
 	got := Must(s.Admin.Resolve(t.Context(), api.Query{}, client.ResolveOptions{Secrets: true, Trace: true}))

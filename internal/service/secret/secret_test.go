@@ -1,6 +1,7 @@
 package secret_test
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -47,8 +48,7 @@ func TestOfConcurrentWritesWithOneCASExactlyOneWins(t *testing.T) {
 				_, err := s.Admin.PutSecret(t.Context(), api.PutSecret{Path: "a", Values: api.Values(`{"v":1}`), CAS: &version})
 				if err == nil {
 					wins.Add(1)
-				} else if conflict, _ := err.(*api.Error); conflict == nil ||
-					*conflict.CurrentVersion != version+1 { //nolint:errorlint // the SDK returns it bare
+				} else if conflict, _ := errors.AsType[*api.Error](err); conflict == nil || *conflict.CurrentVersion != version+1 {
 					t.Errorf("the loser got %v", err)
 				}
 			})

@@ -2,7 +2,7 @@ package secret_test
 
 import (
 	"bytes"
-	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -108,7 +108,7 @@ func TestBytesLeaveTheVaultAfterTheGraceHoweverAVersionEnds(t *testing.T) {
 	}
 	o.corp.Intercept(nil)
 	WantJSON(t, []any{o.pass(5 * time.Minute), o.state("whole"), o.state("expired")}, `[2,"NOT_FOUND","NOT_FOUND"]`)
-	WantCode(t, cmp.Or(read(t, o.Server, "pruned"), read(t, o.Server, "one")), "")
+	WantCode(t, errors.Join(read(t, o.Server, "pruned"), read(t, o.Server, "one")), "")
 }
 
 func TestASetThatOutlastsItsAuditCannotCompleteAndIsRemoved(t *testing.T) {
@@ -173,7 +173,7 @@ func TestASecretStaysInItsVaultAndATenantCanBeBarredFromTheBuiltinOne(t *testing
 	in := func(path, vault string) error {
 		return Refusal(o.Admin.PutSecret(ctx, api.PutSecret{Path: path, Values: api.Values(`{"v":1}`), Vault: vault}))
 	}
-	WantCode(t, cmp.Or(in("inside", api.BuiltinVault), in("inside", "")), "")
+	WantCode(t, errors.Join(in("inside", api.BuiltinVault), in("inside", "")), "")
 	WantCode(t, in("inside", "corp"), api.CodeConflict, "builtin")
 	WantCode(t, in("other", "absent"), api.CodeInvalid, "absent")
 	WantCode(t, Refusal(o.Admin.CreateTenant(ctx, api.CreateTenant{ID: "corp"})), api.CodeConflict, "vault")
@@ -266,7 +266,7 @@ func TestPruningRemovesStraysAndSparesWhatIsInUse(t *testing.T) {
 		return Refusal(o.Admin.PruneVault(t.Context(), "corp", api.PruneVault{Entries: entries, DryRun: dry}))
 	}
 	WantCode(t, prune(false, "legacy/dry", "legacy/used"), api.CodeConflict, "k in env=a")
-	WantCode(t, cmp.Or(prune(true, "legacy/dry"), prune(false, "legacy/stray", "legacy/wanted-later")), "")
+	WantCode(t, errors.Join(prune(true, "legacy/dry"), prune(false, "legacy/stray", "legacy/wanted-later")), "")
 	o.Set("env=a", `{"later":"kvref://corp/legacy/wanted-later"}`)
 	WantJSON(t, []int{o.pass(time.Minute), o.pass(5 * time.Minute)}, `[4,3]`)
 	if slices.Contains(o.corp.Entries(), "legacy/stray") {

@@ -105,17 +105,18 @@ func (cs *Consumers) survey(ctx context.Context, tenant string, keep func(*consu
 		if renewed := row.NodeUntil.Add(-nodeTerm); row.Connected && renewed.After(s.seenAt) {
 			s.seenAt = renewed
 		}
-		if row.Connected && now.Before(row.NodeUntil) {
+		switch {
+		case row.Connected && now.Before(row.NodeUntil):
 			if s.result, err = cs.resolver.Evaluate(ctx, c.Request()); api.CodeOf(err) == api.CodeNotFound {
 				continue // its tenant is being deleted
 			} else if err != nil {
 				return nil, err
 			}
 			s.State = c.stateAt(s.result.ETag)
-		} else if row.Connected {
+		case row.Connected:
 			s.GoneAt, s.cutOff = row.NodeUntil, true
 			s.awaitedUntil = slices.MaxFunc([]time.Time{row.NodeUntil, cs.startedAt}, time.Time.Compare).Add(ComeBack)
-		} else {
+		default:
 			s.GoneAt, s.awaitedUntil = row.SeenAt, row.SeenAt.Add(ComeBack)
 		}
 		all, someGone = append(all, s), someGone || s.State == api.ConsumerGone

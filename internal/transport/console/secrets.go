@@ -21,8 +21,8 @@ func crumbs(tenant, path string) []crumb {
 	all, folder := []crumb{{tenant, link("secrets", "tenant", tenant)}}, ""
 	for name := range strings.SplitAfterSeq(path, "/") {
 		folder += name
-		if strings.HasSuffix(name, "/") {
-			all = append(all, crumb{strings.TrimSuffix(name, "/"), link("secrets", "tenant", tenant, "folder", folder)})
+		if label, isFolder := strings.CutSuffix(name, "/"); isFolder {
+			all = append(all, crumb{label, link("secrets", "tenant", tenant, "folder", folder)})
 		}
 	}
 	return all

@@ -111,7 +111,8 @@ func TestAnUnknownEncodingIsAudited(t *testing.T) {
 func TestAClientsRetryPolicyRepeatsARefusedCall(t *testing.T) {
 	s := Start(t)
 	c := clientOf(t, s, grpc.WithDefaultServiceConfig(`{"methodConfig": [{"name": [{}], "retryPolicy": {
-		"maxAttempts": 3, "initialBackoff": "0.001s", "maxBackoff": "0.001s", "backoffMultiplier": 1, "retryableStatusCodes": ["NOT_FOUND"]}}]}`))
+		"maxAttempts": 3, "initialBackoff": "0.001s", "maxBackoff": "0.001s", "backoffMultiplier": 1,
+			"retryableStatusCodes": ["NOT_FOUND"]}}]}`))
 	wantStatus(t, Refusal(c.GetSecret(asAdmin(t, s), &keywellv1.GetSecretRequest{Path: "absent"})), codes.NotFound, api.CodeNotFound)
 	want(t, len(s.Audit(api.AuditQuery{Action: "secret.read"})), 3)
 }

@@ -50,10 +50,12 @@ func TestTheReplyHasSpringsShapeAndNames(t *testing.T) {
 	t.Parallel()
 	s := Start(t)
 	s.Set("global",
-		`{"a": [1, [true], {"b": null}], "m": {"x": 1, "y": 1, "[k.v]": "z", "none": {}}, "empty": [], "big": 9007199254740993, "rate": 1.50}`)
+		`{"a": [1, [true], {"b": null}], "m": {"x": 1, "y": 1, "[k.v]": "z", "none": {}}, "empty": [],`+
+			` "big": 9007199254740993, "rate": 1.50}`)
 	revision := s.Set("env=prod", `{"m.x": 2}`).Revision
 	want := fmt.Sprintf(
-		`{"name":"billing","profiles":["prod"],"label":"main","version":"%d","state":null,"propertySources":[{"name":"keywell:billing-prod","source":`+
+		`{"name":"billing","profiles":["prod"],"label":"main","version":"%d","state":null,`+
+			`"propertySources":[{"name":"keywell:billing-prod","source":`+
 			`{"a[0]":1,"a[1][0]":true,"a[2].b":"","big":"9007199254740993","empty":"","m.x":2,"m.y":1,"m[k.v]":"z","rate":"1.50"}}]}`,
 		revision)
 	if got := s.AsAdmin("GET /spring/billing/prod/main", "").Body; got != want {

@@ -25,11 +25,13 @@ var conversation = []struct{ route, body, want string }{
 	{"POST /v1/secret/data/app/db", `{"data":{"password":"late"},"options":{"cas":1}}`, `{"errors":true,"status":400}`},
 	{
 		"GET /v1/secret/data/app/db", "",
-		`{"data":{"data":{"password":"two","user":"app"},"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"","destroyed":false,"version":2}},"status":200}`,
+		`{"data":{"data":{"password":"two","user":"app"},"metadata":{"created_time":"<time>","custom_metadata":null,` +
+			`"deletion_time":"","destroyed":false,"version":2}},"status":200}`,
 	},
 	{
 		"GET /v1/secret/data/app/db?version=1", "",
-		`{"data":{"data":{"password":"one","user":"app"},"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"","destroyed":false,"version":1}},"status":200}`,
+		`{"data":{"data":{"password":"one","user":"app"},"metadata":{"created_time":"<time>","custom_metadata":null,` +
+			`"deletion_time":"","destroyed":false,"version":1}},"status":200}`,
 	},
 	{"GET /v1/secret/data/app/db?version=9", "", `{"errors":true,"status":404}`},
 	{
@@ -38,13 +40,15 @@ var conversation = []struct{ route, body, want string }{
 	},
 	{
 		"GET /v1/secret/data/app/db", "",
-		`{"data":{"data":{"password":"two","port":5432},"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"","destroyed":false,"version":3}},"status":200}`,
+		`{"data":{"data":{"password":"two","port":5432},"metadata":{"created_time":"<time>","custom_metadata":null,` +
+			`"deletion_time":"","destroyed":false,"version":3}},"status":200}`,
 	},
 	{"PATCH /v1/secret/data/app/absent", `{"data":{"a":"b"}}`, `{"status":404}`},
 	{"DELETE /v1/secret/data/app/db", "", `{"status":204}`},
 	{
 		"GET /v1/secret/data/app/db", "",
-		`{"data":{"data":null,"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"<time>","destroyed":false,"version":3}},"status":404}`,
+		`{"data":{"data":null,"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"<time>",` +
+			`"destroyed":false,"version":3}},"status":404}`,
 	},
 	{"POST /v1/secret/data/app/db", `{"data":{"a":"b"},"options":{"cas":0}}`, `{"errors":true,"status":400}`},
 	{"POST /v1/secret/undelete/app/db", `{"versions":[3]}`, `{"status":204}`},
@@ -52,28 +56,39 @@ var conversation = []struct{ route, body, want string }{
 	{"POST /v1/secret/destroy/app/db", `{"versions":[2]}`, `{"status":204}`},
 	{
 		"GET /v1/secret/data/app/db?version=2", "",
-		`{"data":{"data":null,"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"","destroyed":true,"version":2}},"status":404}`,
+		`{"data":{"data":null,"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"",` +
+			`"destroyed":true,"version":2}},"status":404}`,
 	},
 	{
 		"GET /v1/secret/metadata/app/db", "",
-		`{"data":{"cas_required":false,"created_time":"<time>","current_version":3,"custom_metadata":null,"delete_version_after":"0s","max_versions":0,"oldest_version":0,"updated_time":"<time>","versions":{"1":{"created_time":"<time>","deletion_time":"<time>","destroyed":false},"2":{"created_time":"<time>","deletion_time":"","destroyed":true},"3":{"created_time":"<time>","deletion_time":"","destroyed":false}}},"status":200}`,
+		`{"data":{"cas_required":false,"created_time":"<time>","current_version":3,"custom_metadata":null,` +
+			`"delete_version_after":"0s","max_versions":0,"oldest_version":0,"updated_time":"<time>",` +
+			`"versions":{"1":{"created_time":"<time>","deletion_time":"<time>","destroyed":false},` +
+			`"2":{"created_time":"<time>","deletion_time":"","destroyed":true},"3":{"created_time":"<time>",` +
+			`"deletion_time":"","destroyed":false}}},"status":200}`,
 	},
 	{"POST /v1/secret/metadata/app/db", `{"max_versions":2,"custom_metadata":{"owner":"payments"}}`, `{"status":204}`},
 	{
 		"POST /v1/secret/data/app/db", `{"data":{"n":9007199254740993,"nested":{"list":[1,true,null]}}}`,
-		`{"data":{"created_time":"<time>","custom_metadata":{"owner":"payments"},"deletion_time":"","destroyed":false,"version":4},"status":200}`,
+		`{"data":{"created_time":"<time>","custom_metadata":{"owner":"payments"},"deletion_time":"","destroyed":false,` +
+			`"version":4},"status":200}`,
 	},
 	{
 		"GET /v1/secret/data/app/db", "",
-		`{"data":{"data":{"n":9007199254740993,"nested":{"list":[1,true,null]}},"metadata":{"created_time":"<time>","custom_metadata":{"owner":"payments"},"deletion_time":"","destroyed":false,"version":4}},"status":200}`,
+		`{"data":{"data":{"n":9007199254740993,"nested":{"list":[1,true,null]}},"metadata":{"created_time":"<time>",` +
+			`"custom_metadata":{"owner":"payments"},"deletion_time":"","destroyed":false,"version":4}},"status":200}`,
 	},
 	{
 		"GET /v1/secret/subkeys/app/db", "",
-		`{"data":{"metadata":{"created_time":"<time>","custom_metadata":{"owner":"payments"},"deletion_time":"","destroyed":false,"version":4},"subkeys":{"n":null,"nested":{"list":null}}},"status":200}`,
+		`{"data":{"metadata":{"created_time":"<time>","custom_metadata":{"owner":"payments"},"deletion_time":"",` +
+			`"destroyed":false,"version":4},"subkeys":{"n":null,"nested":{"list":null}}},"status":200}`,
 	},
 	{
 		"GET /v1/secret/metadata/app/db", "",
-		`{"data":{"cas_required":false,"created_time":"<time>","current_version":4,"custom_metadata":{"owner":"payments"},"delete_version_after":"0s","max_versions":2,"oldest_version":3,"updated_time":"<time>","versions":{"3":{"created_time":"<time>","deletion_time":"","destroyed":false},"4":{"created_time":"<time>","deletion_time":"","destroyed":false}}},"status":200}`,
+		`{"data":{"cas_required":false,"created_time":"<time>","current_version":4,` +
+			`"custom_metadata":{"owner":"payments"},"delete_version_after":"0s","max_versions":2,"oldest_version":3,` +
+			`"updated_time":"<time>","versions":{"3":{"created_time":"<time>","deletion_time":"","destroyed":false},` +
+			`"4":{"created_time":"<time>","deletion_time":"","destroyed":false}}},"status":200}`,
 	},
 	{"POST /v1/secret/metadata/app/strict", `{"cas_required":true}`, `{"status":204}`},
 	{"POST /v1/secret/data/app/strict", `{"data":{"a":"b"}}`, `{"errors":true,"status":400}`},
@@ -88,7 +103,8 @@ var conversation = []struct{ route, body, want string }{
 	},
 	{
 		"GET /v1/secret/data/app/brief", "",
-		`{"data":{"data":{"a":"b"},"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"<time>","destroyed":false,"version":1}},"status":200}`,
+		`{"data":{"data":{"a":"b"},"metadata":{"created_time":"<time>","custom_metadata":null,"deletion_time":"<time>",` +
+			`"destroyed":false,"version":1}},"status":200}`,
 	},
 	{
 		"POST /v1/secret/data/app/db/replica", `{"data":{"a":"b"}}`,
