@@ -9,6 +9,8 @@ import (
 	"context"
 	"iter"
 	"time"
+
+	"github.com/keywell-project/keywell/api"
 )
 
 // Settings bound a cache. Only Capacity is required.
@@ -74,6 +76,9 @@ func (c typed[K, V]) Load(ctx context.Context, key K, load func(context.Context,
 	}
 	loaded, err := c.core.load(ctx, key, func(ctx context.Context) (any, error) { return load(ctx, key) })
 	value, _ := loaded.(V)
+	if err != nil && ctx.Err() != nil {
+		return value, api.Errorf(api.CodeUnavailable, "the request ended while its data was being loaded")
+	}
 	return value, err
 }
 

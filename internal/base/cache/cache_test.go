@@ -6,6 +6,7 @@ import (
 	"maps"
 	"testing"
 
+	"github.com/keywell-project/keywell/api"
 	"github.com/keywell-project/keywell/internal/base/cache"
 )
 
@@ -62,5 +63,14 @@ func TestConditionalWritesLeaveAnotherEntryAlone(t *testing.T) {
 	c.Replace(key{}, "five", func(string) bool { return true })
 	if got := maps.Collect(c.All()); !maps.Equal(got, map[key]string{k: "three"}) {
 		t.Fatalf("the cache has %v", got)
+	}
+}
+
+func TestACallerWhoLeavesIsNoFailureOfTheServer(t *testing.T) {
+	ctx, leave := context.WithCancel(t.Context())
+	leave()
+	_, err := newCache().Load(ctx, key{}, func(context.Context, key) (string, error) { return "value", nil })
+	if api.CodeOf(err) != api.CodeUnavailable {
+		t.Fatalf("got %v, with the code %s", err, api.CodeOf(err))
 	}
 }
