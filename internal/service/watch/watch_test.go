@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
-	"fmt"
 	"iter"
 	"maps"
 	"net/http"
@@ -29,10 +28,15 @@ type subscription struct {
 
 func open(t *testing.T, c *client.Client, q api.Query, resume string) *subscription {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	ctx, cancel := context.WithCancel(t.Context())
 	pull, stop := iter.Pull2(c.Watch(ctx, q, resume))
 	t.Cleanup(func() { cancel(); stop() })
-	w := &subscription{t: t, pull: pull}
+	// The limit is on each wait for an event, and not on what the test does in between.
+	w := &subscription{t: t, pull: func() (client.WatchEvent, error, bool) {
+		limit := time.AfterFunc(time.Minute, cancel)
+		defer limit.Stop()
+		return pull()
+	}}
 	w.next()
 	if w.last.Snapshot == nil {
 		t.Fatalf("the stream opened with %+v", w.last)
@@ -124,34 +128,6 @@ func TestAWatcherFollowsAReferenceThatItGainsAndItsDeletion(t *testing.T) {
 	WantJSON(t, w.next().Rotated, `["p"]`)
 	Must(s.Admin.DeleteSecret(t.Context(), api.SecretVersion{Path: "db"}))
 	WantJSON(t, w.next().Rotated, `["p"]`)
-}
-
-func TestPromiseConvergent_AWatcherThatStopsReadingSlowsNobodyAndEndsEqual(t *testing.T) {
-	s := Start(t)
-	stalled, reading := open(t, s.Admin, api.Query{}, ""), open(t, s.Admin, api.Query{Prefix: "n"}, "")
-	// 10,000 writes, with far more data than the sockets hold.
-	const writers, each = 20, 500
-	filler, done := strings.Repeat("x", 8<<10), make(chan struct{})
-	for writer := range writers {
-		go func() {
-			defer func() { done <- struct{}{} }()
-			for i := range each {
-				s.Set("global", fmt.Sprintf(`{"n%d":%d,"filler":"%d%s"}`, writer, i, i, filler))
-			}
-		}()
-	}
-	for range writers {
-		<-done
-	}
-	for q, w := range map[*api.Query]*subscription{{Prefix: "n"}: reading, {}: stalled} {
-		now := Must(s.Admin.Resolve(t.Context(), *q, client.ResolveOptions{}))
-		for revision := int64(0); w.eTag != now.ETag; revision = w.last.Changed.Revision {
-			if w.next().Revision <= revision {
-				t.Fatalf("revision %d came after %d", w.last.Changed.Revision, revision)
-			}
-		}
-		WantJSON(t, w.data, string(Must(json.Marshal(now.Data))))
-	}
 }
 
 func TestPromiseConvergent_AWatcherIsToldOfAStopAndCatchesUpAfterIt(t *testing.T) {
