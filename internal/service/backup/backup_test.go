@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -47,7 +48,13 @@ func TestABackupIsRestoredWhole(t *testing.T) { restoreInTurn(t, "") }
 // restoreInTurn backs a node up and restores it, into each database in turn.
 func restoreInTurn(t *testing.T, databases ...string) {
 	hook := NewHook(t, "ops")
-	hook.Answer(func(api.Event) int { return 400 })
+	// A restore's own event passes every filter. Refused, it would become a dead letter at any moment.
+	hook.Answer(func(e api.Event) int {
+		if e.Subject == "big" {
+			return http.StatusBadRequest
+		}
+		return http.StatusOK
+	})
 	hook.Keys = []string{"big"}
 	s, ctx := Start(t, hook.Add), t.Context()
 	s.Tenant("acme", "pro")
