@@ -183,3 +183,12 @@ func TestTheRootKeyIsAWayBackIn(t *testing.T) {
 	s.Admin = s.Client(Must(server.Recover(t.Context(), s.Settings)), "")
 	WantJSON(t, len(s.Audit(api.AuditQuery{Action: "token.recover"})), `1`)
 }
+
+func TestARefusedPolicyIsAuditedInTheTenantThatItWasFor(t *testing.T) {
+	s := Start(t)
+	s.Tenant("acme", "")
+	limited, _ := token(s, s.Settings.AdminToken, `"role":"admin","envs":["dev"]`)
+	refused := putPolicy(s, limited, "wider", `"subject":"app","role":"admin","tenant":"acme"`)
+	records := s.Audit(api.AuditQuery{Action: "policy.put", Tenant: "acme"})
+	WantJSON(t, []int{refused.Status, len(records)}, `[403,1]`)
+}

@@ -83,6 +83,7 @@ func (s *Service) PutPolicy(ctx context.Context, c *access.Caller, tenant, name 
 		if req.Policy, err = checkPolicy(req.Policy); err != nil {
 			return stored, err
 		}
+		a.Tenant = req.Tenant // so that its auditors see a refusal too
 		if err := c.MayGrant(doing, &req.Policy); err != nil {
 			return stored, err
 		}

@@ -42,7 +42,7 @@ type streams struct {
 }
 
 // Detach takes over a reply that has been flushed, with "Connection: close" and no length. Its
-// handler must then return, and leave w and the caller alone. Hold returns nil if the connection
+// handler must then return, and leave w and the caller alone. Detach returns nil if the connection
 // is shared with other requests, as in HTTP/2.
 func (m Middleware) Detach(w http.ResponseWriter, r *http.Request) *Stream {
 	observed, ok := w.(*reply)
