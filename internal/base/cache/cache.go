@@ -7,6 +7,7 @@ package cache
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"time"
 
@@ -76,7 +77,7 @@ func (c typed[K, V]) Load(ctx context.Context, key K, load func(context.Context,
 	}
 	loaded, err := c.core.load(ctx, key, func(ctx context.Context) (any, error) { return load(ctx, key) })
 	value, _ := loaded.(V)
-	if err != nil && ctx.Err() != nil {
+	if err != nil && errors.Is(err, ctx.Err()) {
 		return value, api.Errorf(api.CodeUnavailable, "the request ended while its data was being loaded")
 	}
 	return value, err

@@ -74,3 +74,15 @@ func TestACallerWhoLeavesIsNoFailureOfTheServer(t *testing.T) {
 		t.Fatalf("got %v, with the code %s", err, api.CodeOf(err))
 	}
 }
+
+func TestALoadsOwnErrorStandsWhenItsCallerHasLeft(t *testing.T) {
+	ctx, leave := context.WithCancel(t.Context())
+	broken := errors.New("broken")
+	_, err := newCache().Load(ctx, key{}, func(context.Context, key) (string, error) {
+		leave()
+		return "", broken
+	})
+	if !errors.Is(err, broken) {
+		t.Fatalf("got %v", err)
+	}
+}
